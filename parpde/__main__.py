@@ -1,0 +1,5 @@
+import sys
+
+from parpde.drivers.command import main
+
+sys.exit(main())

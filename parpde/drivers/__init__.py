@@ -1,0 +1,1 @@
+"""The `parpde` command, and one module for each `python -m parpde.drivers.EQUATION`."""

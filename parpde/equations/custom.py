@@ -1,0 +1,85 @@
+"""Users' own coupled equations, given as text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from parpde.equations.text_schemes import FTCS, RK2, RK4, stencils
+from parpde.errors import InputError
+from parpde.grid.problem import Problem
+from parpde.io.header import RESTART_GROUP
+from parpde.run import values
+from parpde.run.equation import Case, Equation
+from parpde.run.settings import Role, Setting
+
+if TYPE_CHECKING:
+    from parpde.grid.stepper import Method
+
+_NAMES_IN_FILES = ("time", RESTART_GROUP)
+
+
+def _right_hand_side(value: Any) -> str:
+    return values.text(value) if not isinstance(value, (int, float)) else repr(values.number(value))
+
+
+class Custom(Equation):
+    """FIELD_t = EXPR for any number of fields, in 1-D to 3-D."""
+
+    name = "custom"
+    schemes = {"rk4": RK4, "rk2": RK2, "ftcs": FTCS, "trbdf2": None}
+    defaults = {"cells": 100, "t_end": 1, "bc": "neumann:0"}
+    cases = {
+        "allen-cahn": Case(
+            {
+                "cells": (128, 128),
+                "domain": "0:100",
+                "bc": "periodic",
+                "rhs": {"u": "laplace(u) + u - u^3"},
+                "initial": "0.1*noise(1)",
+                "t_end": 50,
+            },
+            _lends=False,
+        )
+    }
+    _own_settings = (
+        Setting(
+            "rhs",
+            Role.PROBLEM,
+            values.named("field", _right_hand_side),
+            "FIELD=EXPR",
+            "FIELD_t = EXPR, which may use dx() dy() dz() laplace() div_grad(a, u)",
+            keyed=True,
+        ),
+    )
+
+    def _fields(self, settings: Mapping[str, Any]) -> tuple[str, ...]:
+        if not settings.get("rhs"):
+            raise InputError("custom needs an equation. Give one, as in --rhs 'u=laplace(u)'.")
+        for name in settings["rhs"]:
+            if name in _NAMES_IN_FILES:
+                raise InputError(f"'{name}' is reserved in snapshots. Give the field another name.")
+        return tuple(settings["rhs"])
+
+    def _method(self, problem: Problem) -> Method:
+        if problem.settings["scheme"] != "trbdf2":
+            return super()._method(problem)
+        from parpde.grid.stepper import Method
+        from parpde.implicit.petsc import petsc_for
+        from parpde.implicit.stencil_system import StencilSystem, stencil_width
+        from parpde.implicit.stepper import ImplicitStepper
+
+        trees = stencils(problem)
+        width, count = stencil_width(trees), len(problem.fields)
+        if min(axis.cells for axis in problem.axes) < width:
+            raise InputError(
+                f"this equation reaches {width} cells. Use at least as many on each axis."
+            )
+        module = petsc_for(problem, "trbdf2 on equations as text")
+        system = partial(StencilSystem, problem, stencils=trees)
+        return Method(
+            lambda grid: ImplicitStepper(problem, grid, system, module),
+            min_width=width + 1,
+            bytes_per_point=400 * count * width * len(problem.axes),
+        )

@@ -1,0 +1,57 @@
+"""What the finite-volume schemes share: slope limiters and directional splitting."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from parpde.explicit.scheme import Step, recording_of
+from parpde.expressions.tree import Expr, maximum, minimum, where
+from parpde.run import values
+from parpde.run.settings import Role, Setting
+
+
+def _agreeing(a: Expr, b: Expr, *others: Expr) -> Expr:
+    """The one nearest 0 if all have the same sign, and 0 if not."""
+    return maximum(minimum(a, b, *others), minimum(maximum(a, b, *others), 0))
+
+
+def _superbee(a: Expr, b: Expr) -> Expr:
+    first, second = _agreeing(2 * a, b), _agreeing(a, 2 * b)
+    return where(abs(first) > abs(second), first, second)
+
+
+_LIMITERS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "mc": lambda a, b: 2 * _agreeing(a, b, 0.25 * (a + b)),
+    "minmod": _agreeing,
+    "vanleer": lambda a, b: where(a * b > 0, 2 * a * b / (a + b), 0),
+    "superbee": _superbee,
+}
+
+LIMITER = Setting(
+    "limiter",
+    Role.METHOD,
+    values.one_of(_LIMITERS),
+    "|".join(_LIMITERS),
+    "the slope limiter (default mc)",
+)
+
+
+def limiter_unused(settings: Mapping[str, Any], limited: str) -> dict[str, str]:
+    scheme = settings["scheme"]
+    return {} if scheme == limited else {"limiter": f"{scheme} takes no limiter"}
+
+
+def slope(step: Step, value: Expr, axis: int) -> Expr:
+    """The limited change of a value across its cell."""
+    limiter = _LIMITERS[recording_of(step).problem.settings["limiter"]]
+    return limiter(value - value.shift(axis, -1), value.shift(axis, 1) - value)
+
+
+def split(
+    step: Step, fields: tuple[str, ...], sweep: Callable[[dict[str, Expr], int], dict[str, Expr]]
+) -> dict[str, Expr]:
+    """One sweep along each axis, in reverse order on odd steps, which makes it second order."""
+    *first, last = reversed(step.axes) if step.odd else step.axes
+    state = {name: step[name] for name in fields}
+    for axis in first:
+        state = step.stage(sweep(state, axis), at=0.5)
+    return sweep(state, last)

@@ -1,0 +1,154 @@
+"""Schemes for the Euler equations. The state is primitive; the updates are conservative."""
+
+from dataclasses import dataclass
+
+from parpde.equations.finite_volume import slope, split
+from parpde.errors import InputError
+from parpde.explicit.scheme import Step, recording_of
+from parpde.expressions.tree import Expr, Operand, maximum, minimum, sqrt, total, where
+
+VELOCITIES = ("u", "v", "w")
+
+
+@dataclass
+class State:
+    """The gas at a point. The first velocity is the one along the sweep."""
+
+    rho: Expr
+    velocity: list[Expr]
+    p: Expr
+
+    @classmethod
+    def of(cls, values: list[Expr]) -> "State":
+        return cls(values[0], values[1:-1], values[-1])
+
+    @property
+    def values(self) -> list[Expr]:
+        return [self.rho, *self.velocity, self.p]
+
+    def shift(self, axis: int, distance: int) -> "State":
+        return State.of([value.shift(axis, distance) for value in self.values])
+
+    def kinetic(self) -> Expr:
+        return 0.5 * self.rho * total(v * v for v in self.velocity)
+
+    def conserved(self, gamma: float) -> list[Expr]:
+        energy = self.p / (gamma - 1) + self.kinetic()
+        return [self.rho, *(self.rho * v for v in self.velocity), energy]
+
+    def flux(self, gamma: float) -> list[Expr]:
+        u = self.velocity[0]
+        mass, along, *across, energy = (q * u for q in self.conserved(gamma))
+        return [mass, along + self.p, *across, energy + u * self.p]
+
+    def after(self, flux: list[Expr], axis: int, ratio: Operand, gamma: float) -> "State":
+        """The state after its faces pass `flux`; where they balance, the very same bits."""
+        mass, *momentum, energy = (ratio * (f.shift(axis, -1) - f) for f in flux)
+        rho = self.rho + mass
+        volume = 1 / rho
+        velocity = [
+            v + (m - v * mass) * volume for v, m in zip(self.velocity, momentum, strict=True)
+        ]
+        heating = energy - (State(rho, velocity, self.p).kinetic() - self.kinetic())
+        return State(rho, velocity, self.p + (gamma - 1) * heating)
+
+
+def _gamma(step: Step) -> float:
+    return float(recording_of(step).problem.settings["gamma"])
+
+
+def _names(step: Step, axis: int) -> list[str]:
+    others = [VELOCITIES[a] for a in step.axes if a != axis]
+    return ["rho", VELOCITIES[axis], *others, "p"]
+
+
+def _limit_by_signals(step: Step) -> None:
+    sound = sqrt(_gamma(step) * step["p"]) / sqrt(step["rho"])
+    for axis in step.axes:
+        step.limit((abs(step[VELOCITIES[axis]]) + sound) / step.h[axis])
+
+
+def _faces(step: Step, gas: State, axis: int) -> tuple[State, State]:
+    """Hancock's predictor: the cell's lower and upper face values half a step on."""
+    half, u = 0.5 * step.dt / step.h[axis], gas.velocity[0]
+    change = State.of([slope(step, value, axis) for value in gas.values])
+    squeeze = change.velocity[0]
+    drift = [u * d for d in change.values]
+    drift[0] += gas.rho * squeeze
+    drift[1] += change.p / gas.rho
+    drift[-1] += _gamma(step) * gas.p * squeeze
+    middle = [value - half * d for value, d in zip(gas.values, drift, strict=True)]
+    reach = [0.5 * d for d in change.values]
+    positive = (middle[0] > abs(reach[0])) & (middle[-1] > abs(reach[-1]))
+    middle = [where(positive, m, value) for m, value in zip(middle, gas.values, strict=True)]
+    reach = [where(positive, r, 0) for r in reach]
+    lower = [m - r for m, r in zip(middle, reach, strict=True)]
+    stored = step.store(*lower, *(m + r for m, r in zip(middle, reach, strict=True)))
+    return State.of(stored[: len(lower)]), State.of(stored[len(lower) :])
+
+
+def _hllc_flux(left: State, right: State, gamma: float) -> tuple[list[Expr], Expr]:
+    """The flux between two states, and the fastest signal."""
+    ul, ur = left.velocity[0], right.velocity[0]
+    cl, cr = sqrt(gamma * left.p / left.rho), sqrt(gamma * right.p / right.rho)
+    slow, fast = minimum(ul - cl, ur - cr), maximum(ul + cl, ur + cr)
+    ml, mr = left.rho * (slow - ul), right.rho * (fast - ur)
+    contact = ((right.p - left.p) + (ml * ul - mr * ur)) / (ml - mr)
+    # Only the side that the face lies on is needed; a supersonic wave counts as standing still.
+    on_left = contact >= 0
+    gas = State.of([where(on_left, a, b) for a, b in zip(left.values, right.values, strict=True)])
+    wave = where(on_left, slow, fast)
+    crossing = where(on_left, minimum(slow, 0), maximum(fast, 0))
+    u, state = gas.velocity[0], gas.conserved(gamma)
+    lag, gain = wave - u, crossing * (contact - u) / (wave - contact)
+    jumps = [gas.rho, gas.rho * wave, *state[2:-1], state[-1] + gas.p + gas.rho * lag * contact]
+    flux = [f + gain * jump for f, jump in zip(gas.flux(gamma), jumps, strict=True)]
+    return flux, maximum(-slow, fast)
+
+
+def hllc(step: Step) -> dict[str, Expr]:
+    gamma = _gamma(step)
+    _limit_by_signals(step)
+
+    def sweep(fields: dict[str, Expr], axis: int) -> dict[str, Expr]:
+        names = _names(step, axis)
+        gas = State.of([fields[name] for name in names])
+        lower, upper = _faces(step, gas, axis)
+        flux, signal = _hllc_flux(upper, lower.shift(axis, 1), gamma)
+        step.limit(signal / step.h[axis], every_step=True)
+        new = gas.after(step.store(*flux), axis, step.dt / step.h[axis], gamma)
+        return dict(zip(names, new.values, strict=True))
+
+    return split(step, tuple(_names(step, 0)), sweep)
+
+
+def _pressure_ratio_flux(step: Step, gas: State) -> list[Expr]:
+    gamma = _gamma(step)
+    here, rise = gas.conserved(gamma), gas.p[1] - gas.p
+
+    def share(numerator: Expr, denominator: Expr) -> Expr:
+        """Half of min(r, 1) for 0 < r < infinity, and otherwise 0."""
+        return where(numerator * denominator > 0, 0.5 * minimum(numerator / denominator, 1), 0)
+
+    forward, backward = share(rise, rise[-1]), share(rise, rise[1])
+    sides = [[q + forward * (q[1] - q) for q in here], [q[1] + backward * (q - q[1]) for q in here]]
+    left, right = (State(r, [m / r], (gamma - 1) * (e - 0.5 * m * m / r)) for r, m, e in sides)
+    wl, wr = sqrt(left.rho), sqrt(right.rho)
+    u = (wl * left.velocity[0] + wr * right.velocity[0]) / (wl + wr)
+    e = (sides[0][2] / wl + sides[1][2] / wr) / (wl + wr)
+    radius = abs(u) + sqrt(gamma * (gamma - 1) * (e - 0.5 * u * u))
+    step.limit(radius / step.h[0], every_step=True)
+    terms = zip(left.flux(gamma), right.flux(gamma), *sides, strict=True)
+    return step.store(*(0.5 * (fl + fr + radius * (ql - qr)) for fl, fr, ql, qr in terms))
+
+
+def pressure_ratio(step: Step) -> dict[str, Expr]:
+    if len(step.axes) > 1:
+        raise InputError("the pressure-ratio scheme is 1-D. Use hllc.")
+    _limit_by_signals(step)
+    names, ratio, gamma = _names(step, 0), step.dt / step.h[0], _gamma(step)
+    gas = State.of([step[name] for name in names])
+    half = gas.after(_pressure_ratio_flux(step, gas), 0, 0.5 * ratio, gamma)
+    middle = step.stage(dict(zip(names, half.values, strict=True)), at=0.5)
+    new = gas.after(_pressure_ratio_flux(step, State.of(list(middle.values()))), 0, ratio, gamma)
+    return dict(zip(names, new.values, strict=True))

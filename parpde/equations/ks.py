@@ -1,0 +1,44 @@
+"""The Kuramoto-Sivashinsky equation: u_t = -((u²/2)_x + u_xx + u_xxxx)."""
+
+from parpde.errors import InputError
+from parpde.explicit.scheme import Scheme, Step, recording_of
+from parpde.expressions.tree import Expr
+from parpde.run.equation import Case, Equation
+
+
+def _change(u: Expr, h: float, dt: Expr) -> Expr:
+    """dt f(u), with the differences of both linear terms gathered by distance."""
+    near, far = u[1] + u[-1], u[2] + u[-2]
+    bending = (far - 2 * u) * (dt / h**4) + (near - 2 * u) * (dt * (h**-2 - 4 * h**-4))
+    return bending + near * (u[1] - u[-1]) * (dt / (4 * h))
+
+
+def midpoint(step: Step) -> dict[str, Expr]:
+    if not recording_of(step).problem.axes[0].periodic:
+        raise InputError("bc: ks is periodic only. For walls, write it for 'parpde custom'.")
+    u, h = step["u"], step.h[0]
+    # On a grid too coarse for the shortest wave to be the fastest, 1 bounds the other rates.
+    step.limit(max(1.0, (16 / h**4 - 4 / h**2) / 2))
+    half = step.stage({"u": u - _change(u, h, 0.5 * step.dt)}, at=0.5)
+    return {"u": u - _change(half["u"], h, step.dt)}
+
+
+class KS(Equation):
+    """u_t = -((u²/2)_x + u_xx + u_xxxx), in 1-D, periodic."""
+
+    name = "ks"
+    dimensions = (1,)
+    conserved = ("u",)
+    schemes = {"midpoint": Scheme(midpoint)}
+    cases = {
+        "chaos": Case(
+            {
+                "cells": 512,
+                "domain": "0:256",
+                "bc": "periodic",
+                "initial": "2*cos(19*pi*x/128)",
+                "t_end": 200,
+            },
+            snapshots=200,
+        )
+    }

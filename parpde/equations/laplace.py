@@ -1,0 +1,58 @@
+"""The steady diffusion equation: -div(D grad u) = s(x)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from parpde.grid.problem import Problem
+from parpde.run.equation import Case, Equation
+
+if TYPE_CHECKING:
+    from parpde.grid.stepper import Method
+
+_LAYERS = "where(x < a, x/D1, a/D1 + (x - a)/D2) / (a/D1 + (1 - a)/D2)"
+_CUBE = "sin(pi*x)*sin(2*pi*y)*sin(pi*z)"
+
+
+class Laplace(Equation):
+    """-div(D grad u) = s(x), in 1-D to 3-D."""
+
+    name = "laplace"
+    defaults = {"cells": 64, "diffusivity": 1, "source": 0, "bc": "dirichlet:0"}
+    coefficients = {"diffusivity": "D, a function of position", "source": "s, of position"}
+    cases = {
+        "lid": Case(
+            {"cells": (128, 128), "bc": {"y+": "dirichlet:sin(2*pi*x)"}},
+            {"u": "sinh(2*pi*y)*sin(2*pi*x)/sinh(2*pi)"},
+        ),
+        "mixed": Case(
+            {
+                "cells": (128, 128),
+                "source": "3*exp(x)*sin(2*y)",
+                "bc": {
+                    "all": "dirichlet:exp(x)*sin(2*y)",
+                    "x+": "neumann:exp(x)*sin(2*y)",
+                    "y-": "neumann:-2*exp(x)*cos(2*y)",
+                },
+            },
+            {"u": "exp(x)*sin(2*y)"},
+        ),
+        "layers": Case(
+            {
+                "cells": 100,
+                "diffusivity": "where(x < a, D1, D2)",
+                "param": {"a": 1 / 3, "D1": 1, "D2": 10},
+                "bc": {"all": "neumann:0", "x-": "dirichlet:0", "x+": "dirichlet:1"},
+            },
+            lambda problem: {"u": _LAYERS} if 0 <= problem.settings["param"]["a"] <= 1 else None,
+            _lends=False,
+        ),
+        "cube": Case(
+            {"cells": (32, 32, 32), "source": f"6*pi^2*{_CUBE}"}, {"u": _CUBE}, _lends=False
+        ),
+    }
+
+    def _method(self, problem: Problem) -> Method:
+        from parpde.implicit.steady import steady_method
+
+        return steady_method(problem)

@@ -1,0 +1,1 @@
+"""Schemes to stages, stages to compiled kernels, and the schedules that run them."""

@@ -1,0 +1,138 @@
+"""Choosing the schedule, its depth and its tiles. The choice never changes a result."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parpde.errors import InputError
+from parpde.explicit.model import Machine, Workload, best_depth, classic_seconds, swept_seconds
+from parpde.explicit.program import Program, Reach, added
+from parpde.grid.grid import Grid
+from parpde.grid.mpi import mpi
+
+# Fitted by benchmarks/model.py. The latency is measured on the spot, as it varies the most.
+_SECONDS_FOR_EACH_OPERATION = 0.04e-9
+_BANDWIDTH = 5e9
+_LEVEL_1_BYTES = 32 << 10
+_LEVEL_2_BYTES = 512 << 10
+_DEEPEST = 512
+_SWEEP_SECONDS = 0.5  # a run can stop only between sweeps
+
+
+@dataclass(frozen=True)
+class Schedule:
+    name: str
+    depth: int  # steps for each exchange
+    tile: tuple[int, ...] | None
+    pad: Reach
+
+
+def _latency(grid: Grid) -> float:
+    """The time of one exchange with the neighbouring ranks, from the fastest of a few bursts."""
+    comm = grid.comm
+    if comm.size == 1:
+        return 0.0
+    sent, received = np.zeros(1), np.zeros(1)
+    requests = [
+        comm.Send_init(sent, (comm.rank + 1) % comm.size),
+        comm.Recv_init(received, (comm.rank - 1) % comm.size),
+    ]
+    start_all, wait_all = mpi().Prequest.Startall, mpi().Request.Waitall
+    times = []
+    for _ in range(4):
+        begin = time.perf_counter()
+        for _ in range(4):
+            start_all(requests)
+            wait_all(requests)
+        times.append((time.perf_counter() - begin) / 4)
+    for request in requests:
+        request.Free()
+    return grid.max(min(times))
+
+
+def _cache_tile(program: Program, counts: list[int]) -> tuple[tuple[int, ...] | None, int]:
+    """A tile that keeps a sweep in cache, if the block does not fit there, and its depth."""
+    point_bytes = 8 * (program.slot_count + len(program.coefficients))
+    reach = max(1, *program.reach(2)) / 2
+    block_bytes = point_bytes * math.prod(counts)
+    if len(counts) == 1:
+        width = max(256, _LEVEL_1_BYTES * 3 // 4 // point_bytes)
+        return (
+            ((width,), max(2, int(64 / reach))) if block_bytes > 2 * _LEVEL_1_BYTES else (None, 1)
+        )
+    if block_bytes <= _LEVEL_2_BYTES:
+        return None, 1
+    if len(counts) == 2:
+        depth = max(2, int(32 / reach))
+        return (max(256, 8192 // point_bytes), 4), depth
+    return (counts[0] + 64, 16, 2), max(1, int(8 / reach))
+
+
+def choose(
+    program: Program, grid: Grid, settings: Mapping[str, Any], note: Callable[[str], None]
+) -> Schedule:
+    """The same choice on every rank."""
+    wanted = settings["decomposition"]
+    classic = Schedule("classic", 1, None, program.ghost)
+    if wanted == "classic":
+        return classic
+    if program.refills:
+        if wanted == "swept":
+            raise InputError(
+                "a Python function of time or of the solution must be called at every step, so "
+                "it cannot run swept. Give it as text, or use decomposition 'auto'."
+            )
+        return classic
+    dimension = grid.dimension
+    counts = [axis.size // parts for axis, parts in zip(grid.axes, grid.layout, strict=True)]
+    cut = [axis.periodic or parts > 1 for axis, parts in zip(grid.axes, grid.layout, strict=True)]
+    per_step = [-(-width // 2) for width in program.reach(2)]
+    work = Workload(
+        counts,
+        per_step,
+        cut,
+        len(program.steps[0].tasks),
+        len(program.state),
+        program.slot_count,
+        not grid.axes[0].periodic,
+    )
+    point_seconds = _SECONDS_FOR_EACH_OPERATION * max(1, program.operations)
+    machine = Machine(_latency(grid), _BANDWIDTH, point_seconds)
+    # A halo, or two triangles side by side, must stay clear of the far wall's mirror images.
+    room = [
+        (n - 2 * g - 1) // (2 if dimension == 1 else 1)
+        for n, g in zip(counts, program.ghost, strict=False)
+    ]
+
+    tile, tile_depth = _cache_tile(program, counts)
+    deepest = min(
+        [_DEEPEST, *(room[a] // per_step[a] for a in range(dimension) if cut[a] and per_step[a])]
+    )
+    deepest = max(1, min(deepest, int(_SWEEP_SECONDS / (point_seconds * math.prod(counts)))))
+    depth = best_depth(machine, work, deepest)
+    if tile is not None:
+        # A tile is no deeper than the cache allows, nor than an eighth of the block is redundant.
+        while tile_depth > 1 and work.halo_points(tile_depth / 2) > math.prod(counts) / 8:
+            tile_depth //= 2
+        depth = min(deepest, tile_depth if dimension > 1 else max(depth, tile_depth))
+    elif wanted == "auto" and not settings.keys() & {"depth", "tile"}:
+        if classic_seconds(machine, work) <= swept_seconds(machine, work, depth):
+            return classic
+    depth = min(settings.get("depth", depth), 8 * _DEEPEST)
+    if "tile" in settings:
+        tile = None if settings["tile"] == "off" else tuple((settings["tile"] * 3)[:dimension])
+
+    while depth:
+        reach = program.reach(depth)
+        excess = max(reach[a] / max(room[a], 0.5) if cut[a] else 0 for a in range(dimension))
+        if excess <= 1:
+            halo = [width * (a < dimension and cut[a]) for a, width in enumerate(reach)]
+            return Schedule("swept", depth, tile, added(halo, program.ghost))
+        depth = min(depth - 1, math.ceil(depth / excess))
+    if wanted == "swept":
+        note("the blocks are too thin to sweep, so the run is classic; its result is the same")
+    return classic

@@ -1,0 +1,53 @@
+"""A program's compiled kernels, and the numbers they are called with."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from parpde.explicit import cache
+from parpde.explicit.codegen import generate
+from parpde.explicit.program import Program, Task, Turn
+from parpde.explicit.scheme import Coefficient
+from parpde.expressions.evaluate import Evaluator
+from parpde.grid.agreement import together
+from parpde.grid.mpi import Comm
+
+
+class Kernels:
+    def __init__(self, program: Program, comm: Comm, note: Callable[[str], None]) -> None:
+        self._program = program
+        self._sources = {
+            task: generate(task.stage, routine.slots)
+            for routine in program.routines
+            for task in routine.tasks
+        }
+        texts = [cache.runtime_source(), *(source.text for source in self._sources.values())]
+        # Rank 0 compiles, so that the others find the result on disk.
+        with together(comm):
+            if comm.rank == 0:
+                if not all(map(cache.is_cached, texts)):
+                    note("compiling this scheme; later runs will find it cached")
+                for text in texts:
+                    cache.load(text)
+        with together(comm):
+            self.runtime, *modules = map(cache.load, texts)
+        self.modules = dict(zip(self._sources, modules, strict=True))
+        self._evaluate = Evaluator([s for each in self._sources.values() for s in each.scalars])
+        sizes = [len(source.scalars) for source in self._sources.values()]
+        self._scalars = np.zeros(sum(sizes) + 1)
+        starts = self._scalars.ctypes.data + 8 * np.cumsum([0, *sizes])
+        self._scalars_at: dict[Task, int] = dict(zip(self._sources, starts.tolist(), strict=False))
+
+    def set_step(self, dt: float, previous_dt: float) -> None:
+        self._scalars[:-1] = self._evaluate({"dt": dt, "previous dt": previous_dt}.__getitem__)
+
+    def arguments(self, turn: Turn) -> tuple[int, ...]:
+        program = self._program
+        buffers = [
+            program.slot_count + program.coefficients.index(array)
+            if isinstance(array, Coefficient)
+            else turn.buffers[array]
+            for array in self._sources[turn.task].arrays
+        ]
+        peaks = [program.peak_keys.index(key) for key in turn.task.stage.watched]
+        return (self._scalars_at[turn.task], *buffers, *peaks)

@@ -1,0 +1,238 @@
+"""The way to state an explicit scheme: what happens at one point in one step."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from parpde.arrays import Array
+from parpde.errors import InputError, hint
+from parpde.expressions.tree import (
+    Expr,
+    Operand,
+    constant,
+    largest_subtrees,
+    lift,
+    load,
+    loads,
+    maximum,
+    name,
+    names,
+    replace,
+    substitute,
+)
+from parpde.grid.axis import points
+from parpde.grid.data import Datum, Formula
+from parpde.grid.problem import Problem
+from parpde.grid.sources import is_static
+
+Update = Callable[["Step"], Mapping[str, Operand]]
+# Global indices on each axis, which may lie beyond the walls, to the values there.
+Sampler = Callable[[Sequence[Array]], Array]
+STABILITY = "stability"
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """An explicit scheme. `update` takes a `Step` and returns the fields one step later."""
+
+    update: Update
+    alternates: bool = False  # whether `update` looks at `Step.odd`, which in 1-D stays false
+    # The rest serves the built-in equations.
+    _hidden: tuple[str, ...] = ()  # state besides the fields, such as leapfrog's earlier level
+    _rescale: Update | None = None  # run whenever dt changes, and before the first step
+    _linear_inflow: bool = False  # extrapolate through inflow data instead of holding it
+
+
+@dataclass(eq=False)
+class Value:
+    """An array that kernels read: a field of the state, or the output of a stage."""
+
+    walls: str | None = None  # the field whose walls it obeys; without any it is computed past them
+    at: float = 0.0  # when its wall data is taken, as a fraction of the step
+
+
+@dataclass(eq=False)
+class Coefficient:
+    """An array that kernels only read. One with a `datum` is refilled before every step."""
+
+    sampler: Sampler | None = None
+    datum: Datum | None = None
+    at: float = 0.0
+
+
+@dataclass(eq=False)
+class Stage:
+    outputs: dict[Value, Expr]
+    watched: dict[Any, Expr] = field(default_factory=dict)  # their largest values are kept
+
+    @property
+    def roots(self) -> list[Expr]:
+        return [*self.outputs.values(), *self.watched.values()]
+
+
+class Step:
+    """One time step, as a scheme sees it.
+
+    `step["u"]` is a field at this point and `step["u"][1]` at the next one along x.
+    `dt`, `t`, `h` (the spacings), `axes` and `param` describe the step and the grid.
+    """
+
+    def __init__(self, recording: "Recording", odd: bool = False) -> None:
+        problem = recording.problem
+        self.dt = name("dt")
+        self.t = name("t")
+        self.h = tuple(axis.spacing for axis in problem.axes)
+        self.axes = range(len(problem.axes))
+        self.param: Mapping[str, float] = problem.settings["param"]
+        self.odd = odd
+        self._recording = recording
+        self._stages: list[Stage] = []
+        self._watched: dict[Any, Expr] = {}
+
+    def __getitem__(self, field: str) -> Expr:
+        state = self._recording.state
+        if field not in state:
+            raise InputError(f"the scheme reads an unknown field '{field}'. {hint(field, state)}")
+        return load(state[field])
+
+    def coefficient(self, given: Any) -> Expr:
+        """A function of position, from text, a callable, an array or @FILE."""
+        datum = self._recording.problem.inputs.datum("the scheme's coefficient", given)
+        return self._recording.sample(datum)
+
+    def store(self, *values: Operand) -> list[Expr]:
+        """Compute values once at every point, so that neighbours can share them."""
+        outputs = {Value(): lift(value) for value in values}
+        self._add_stage(outputs)
+        return [load(value) for value in outputs]
+
+    def stage(self, fields: Mapping[str, Operand], at: float) -> dict[str, Expr]:
+        """An intermediate state that obeys the fields' walls at time `t + at * dt`."""
+        for field_name in fields:
+            self[field_name]
+        values = {f: Value(self._recording.state[f].walls, at) for f in fields}
+        self._add_stage({values[f]: lift(tree) for f, tree in fields.items()})
+        return {f: load(value) for f, value in values.items()}
+
+    def limit(self, rate: Operand, every_step: bool = False) -> None:
+        """Declare the scheme stable while `dt * rate <= 1` everywhere.
+
+        The rate is a function of the step's starting fields, measured between sweeps. With
+        `every_step` it may read stored values too, and is measured as part of the next stage.
+        """
+        rate, recording = lift(rate), self._recording
+        if every_step:
+            self._watched[STABILITY] = _larger(self._watched.get(STABILITY, rate), rate)
+            return
+        keys = {leaf.value[0] for leaf in loads(rate)} - set(recording.state.values())
+        if "dt" in names(rate) or not all(isinstance(key, Coefficient) for key in keys):
+            raise InputError("a limit that reads dt or stored values needs every_step=True.")
+        recording.probe(STABILITY, rate)
+
+    def _add_stage(self, outputs: dict[Value, Expr]) -> None:
+        self._stages.append(Stage(outputs, self._watched))
+        self._watched = {}
+
+
+def _larger(first: Expr, second: Expr) -> Expr:
+    return first if first is second else maximum(first, second)
+
+
+def recording_of(step: Step) -> "Recording":
+    return step._recording
+
+
+@dataclass
+class Chain:
+    """Stages in order, and the value that holds each part of the state after them."""
+
+    stages: list[Stage]
+    result: dict[str, Value]
+
+
+def stability_alone(peaks: Mapping[Any, float]) -> tuple[float, float]:
+    rate = peaks.get(STABILITY, 0.0)
+    return rate, rate
+
+
+class Recording:
+    """A scheme applied to a problem, and the tools that built-in schemes use beyond `Step`."""
+
+    def __init__(self, scheme: Scheme, problem: Problem) -> None:
+        self.scheme, self.problem = scheme, problem
+        # Inflow data held at its mid-step value gives a second-order flux through the wall.
+        self.wall_time = 0.5 if problem.axes[0].centred and not scheme._linear_inflow else 0.0
+        self.state = {f: Value(f, self.wall_time) for f in problem.fields}
+        self.state |= {f: Value(problem.fields[0], self.wall_time) for f in scheme._hidden}
+        self.probed: dict[Any, Expr] = {}
+        # The probed maxima to the rate that stability allows and the one that accuracy asks for.
+        self.rates: Callable[[Mapping[Any, float]], tuple[float, float]] = stability_alone
+        # For walls on a flux: the coefficient on the wall over that on the first edge.
+        self.flux_ratio: Callable[[Sequence[Array], int, int], Array] | None = None
+        self._coefficients: dict[Any, Coefficient] = {}
+        phases = 2 if scheme.alternates and len(problem.axes) > 1 else 1
+        self.steps = [self._record(scheme.update, odd) for odd in range(phases)]
+        self.rescale = self._record(scheme._rescale, 0) if scheme._rescale else None
+
+    def probe(self, key: Any, value: Expr) -> None:
+        """Ask for the largest value of a function of the state between sweeps."""
+        self.probed[key] = _larger(self.probed.get(key, value), value)
+
+    def array(self, key: Any, sampler: Sampler) -> Expr:
+        """A coefficient that is sampled once, however often `key` is asked for."""
+        return load(self._coefficients.setdefault(key, Coefficient(sampler)))
+
+    def sample(self, datum: Datum, at: float = 0.0) -> Expr:
+        """A datum at this point, at time `t + at * dt`, and of the step's starting fields."""
+        if datum.tree is not None:
+            known = {f: load(value) for f, value in self.state.items()}
+            return substitute(self.hoist(datum.tree, datum.label), known | time_at(at))
+        if datum.variables & {"t", *self.state}:
+            return load(self._coefficients.setdefault((datum, at), Coefficient(None, datum, at)))
+        return self.array(datum, self._mirrored(datum))
+
+    def hoist(self, tree: Expr, label: str) -> Expr:
+        """Replace the parts of a tree that depend on position alone by arrays."""
+        parts = [part for part in largest_subtrees([tree], is_static) if constant(part) is None]
+        axes = self.problem.axes
+        arrays = {
+            part: self.array(part, self._mirrored(Formula(label, part, axes), False))
+            for part in parts
+        }
+        return replace(tree, arrays)
+
+    def _mirrored(self, datum: Datum, checked: bool = True) -> Sampler:
+        axes = self.problem.axes
+
+        def sampler(indices: Sequence[Array]) -> Array:
+            at = points(axes, [axis.mirrored(i) for axis, i in zip(axes, indices, strict=True)])
+            return datum.checked(at) if checked else datum(at)
+
+        return sampler
+
+    def _record(self, update: Update, odd: int) -> Chain:
+        step = Step(self, bool(odd))
+        returned = update(step)
+        if not isinstance(returned, Mapping) or not returned:
+            raise InputError("a scheme must return a dict of the fields one step later.")
+        for field_name in returned:
+            step[field_name]
+        outputs, result = {}, {}
+        advances = update is self.scheme.update
+        for field_name, start in self.state.items():
+            tree = lift(returned.get(field_name, load(start)))
+            # A level handed on as it stands needs no copy, unless its walls must move on in time.
+            handed_on = [value for value in self.state.values() if load(value) is tree]
+            if handed_on and (field_name in self.scheme._hidden or not advances):
+                result[field_name] = handed_on[0]
+                continue
+            at = self.wall_time + advances
+            result[field_name] = Value(start.walls, at)
+            outputs[result[field_name]] = tree
+        step._add_stage(outputs)
+        return Chain(step._stages, result)
+
+
+def time_at(fraction: float) -> dict[str, Expr]:
+    """The substitution that moves a tree's time part-way through the step."""
+    return {"t": name("t") + fraction * name("dt")}

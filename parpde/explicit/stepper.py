@@ -1,0 +1,223 @@
+"""Choosing the steps of an explicit run, and catching those that go wrong."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+from parpde.arrays import Array
+from parpde.errors import InputError, RunError
+from parpde.explicit.choice import choose
+from parpde.explicit.engine import Engine
+from parpde.explicit.kernels import Kernels
+from parpde.explicit.program import Program
+from parpde.explicit.scheme import Recording, Scheme
+from parpde.grid.grid import Grid
+from parpde.grid.problem import Problem
+from parpde.grid.stepper import Method, Stepper
+
+DEFAULT_CFL = 0.9
+_ROUND_OFF = 1 + 1e-9
+# A stretch is a run of equal steps that is checked, and if need be done again, as a whole.
+_LONGEST_STRETCH = 64
+_STRETCH_POINTS = 1 << 25
+_REPLAY_POINTS = 1 << 20  # blocks up to this size keep a copy, to find the step that failed
+
+
+def explicit_method(scheme: Scheme, problem: Problem) -> Method:
+    program = Program(Recording(scheme, problem))
+    min_width = max(program.ghost) + 1
+    for axis, ghost in zip(problem.axes, program.ghost, strict=False):
+        if axis.size < ghost + (not axis.periodic and not axis.centred):
+            raise InputError(
+                f"this scheme reads {ghost} points past a wall, and {axis.name} has only "
+                f"{axis.cells} cell(s). Use at least {ghost} cells there."
+            )
+    arrays = program.slot_count + len(program.coefficients)
+    arrays += len(program.state) * program.rate_varies
+    return Method(lambda grid: ExplicitStepper(program, problem, grid), min_width, 8 * arrays)
+
+
+class ExplicitStepper(Stepper):
+    def __init__(self, program: Program, problem: Problem, grid: Grid) -> None:
+        super().__init__(problem, grid)
+        self._program, self._settings = program, problem.settings
+        begin = time.perf_counter()
+        kernels = Kernels(program, grid.comm, problem.note)
+        self.compile_seconds = time.perf_counter() - begin
+        self.engine = Engine(
+            program, kernels, grid, choose(program, grid, self._settings, problem.note)
+        )
+        self.stride = self.engine.sweep_steps
+        self._cfl = self._settings.get("cfl", DEFAULT_CFL)
+        self._unchecked = self._settings["allow_unstable"]
+        self._driven = program.uses_time or problem.walls_move
+        # The step that the state was last scaled for, the rate to choose the next step by, and
+        # the length of the next stretch.
+        self.memory = {"dt": 0.0, "rate": None, "stretch": 1}
+        self._copy: list[Array] = []
+
+    def _blocks(self) -> dict[str, Array]:
+        names = self._program.recording.state
+        return {name: self.engine.storage.block(slot) for slot, name in enumerate(names)}
+
+    def fields(self) -> dict[str, Array]:
+        return {
+            name: block for name, block in self._blocks().items() if name in self.problem.fields
+        }
+
+    def hidden(self) -> dict[str, Array]:
+        return {n: block for n, block in self._blocks().items() if n not in self.problem.fields}
+
+    def begin(self, first_output: float) -> None:
+        self.engine.set_step(self.clock.dt)
+        hard, soft = self._measure_rates()
+        fault = self.first_fault()
+        if fault or not math.isfinite(soft):
+            cause = fault or "the scheme's stability limit is not finite"
+            raise InputError(f"at the start {cause}. Check the walls and the initial data.")
+        if self.memory["rate"] is None:
+            self.memory["rate"] = soft
+        dt = self._settings.get("dt")
+        if not self._unchecked and (dt * hard if dt else self._cfl) > _ROUND_OFF:
+            asked = f"dt = {dt:g}" if dt else f"cfl = {self._cfl:g}"
+            raise InputError(f"{asked} is past the stability limit{self._advice(hard)}")
+        if dt:
+            self.fixed_step = dt
+        elif not self._program.rate_varies and soft > 0:
+            self.fixed_step = self._cfl / soft
+
+    def _advice(self, rate: float) -> str:
+        limit = f", dt <= {1 / rate:.6g} (cfl = 1)" if rate else ""
+        return f"{limit}. Use a shorter step, leave the step to parpde, or pass --allow-unstable."
+
+    def _measure_rates(self) -> tuple[float, float]:
+        """The rates for stability and for accuracy, now and over the steps since the last call."""
+        program, peaks = self._program, self.engine.storage.peaks
+        self.engine.apply_walls(self.clock)
+        if program.probe is not None:
+            self.engine.run_once(program.probe, self.clock)
+        measured = dict(zip(program.peak_keys, self.grid.maxima(peaks).tolist(), strict=False))
+        peaks[:] = 0
+        for key, value in program.fixed_peaks.items():
+            measured[key] = max(value, measured.get(key, 0.0))
+        if not all(map(math.isfinite, measured.values())):
+            return math.inf, math.inf
+        return program.recording.rates(measured)
+
+    def advance(self, target: float, steps: int) -> None:
+        if self.fixed_step is not None:
+            self._advance_fixed(target, steps, self.fixed_step)
+        else:
+            goal = self.clock.accepted + steps
+            while self.clock.t < target and self.clock.accepted < goal:
+                self._try_stretch(target)
+            self._refuse_fault(self.first_fault(), f"at t = {self.clock.t:.9g}")
+        self.exchange_seconds = self.engine.waiting_seconds
+
+    def _take(self, steps: int) -> None:
+        """Take steps of the clock's dt, leaving the clock to the caller."""
+        engine, clock, rescale = self.engine, self.clock, self._program.rescale
+        engine.set_step(clock.dt, self.memory["dt"] if rescale else 0.0)
+        engine.apply_walls(clock)
+        if rescale is not None and self.memory["dt"] != clock.dt:
+            engine.run_once(rescale, clock)
+        self.memory["dt"] = clock.dt
+        engine.take_steps(clock, steps)
+
+    def _save(self) -> dict[str, Any]:
+        blocks = list(self._blocks().values())
+        if not self._copy:
+            self._copy = [block.copy() for block in blocks]
+        for copy, block in zip(self._copy, blocks, strict=True):
+            copy[:] = block
+        return dict(self.memory)
+
+    def _go_back(self, memory: dict[str, Any]) -> None:
+        self.memory = dict(memory)
+        for copy, block in zip(self._copy, self._blocks().values(), strict=True):
+            block[:] = copy
+
+    def _advance_fixed(self, target: float, steps: int, longest: float) -> None:
+        clock, varies = self.clock, self._program.rate_varies
+        if self._driven and "dt" not in self._settings:
+            longest = min(longest, clock.resolving(target))
+        remaining = self.aim(target, longest)
+        steps = min(steps, remaining)
+        replayable = self.grid.total_points <= _REPLAY_POINTS * self.grid.comm.size
+        saved = self._save() if replayable else None
+        self._take(steps)
+        fault = self.first_fault()
+        if fault and saved is not None:
+            good = 0
+            while steps - good > 1:
+                trial = (good + steps) // 2
+                self._go_back(saved)
+                self._take(trial)
+                if found := self.first_fault():
+                    steps, fault = trial, found
+                else:
+                    good = trial
+        when = f"at t = {clock.time_after(steps):.9g}"
+        self._refuse_fault(fault, when if replayable else f"{when} (all was well at {clock.t:.9g})")
+        clock.accept(steps, target if steps == remaining else None)
+        if varies and not self._unchecked:
+            hard = self._measure_rates()[0]
+            if clock.dt * hard > _ROUND_OFF:
+                raise RunError(
+                    f"at t = {clock.t:.9g}, where {self.largest_value()}, dt = {clock.dt:g} has "
+                    f"passed the stability limit{self._advice(hard)}"
+                )
+
+    def _try_stretch(self, target: float) -> None:
+        """Take equal steps, and do them again shorter if the solution outran the limit."""
+        clock, memory = self.clock, self.memory
+        rate, length = memory["rate"], memory["stretch"]
+        longest = self._cfl / rate if rate else math.inf
+        if self._driven or not rate:
+            longest = min(longest, clock.resolving(target))
+        remaining = self.aim(target, longest)
+        steps = min(length, remaining)
+        saved, before = self._save(), clock
+        self._take(steps)
+        self.clock = replace(clock, history=[])
+        self.clock.accept(steps)
+        hard, soft = self._measure_rates()
+        self.clock = before
+        too_long = clock.dt * hard > _ROUND_OFF or clock.dt * soft > 2
+        if too_long and self._cfl <= 1:
+            if not math.isfinite(soft) and steps == 1 and clock.dt * rate < 1e-3:
+                # A step this far below the limit did not fail for its length.
+                fault = self.first_fault() or f"{self.largest_value()}, and no step is stable"
+                self._refuse_fault(fault, f"at t = {clock.time_after(1):.9g}")
+            self._go_back(saved)
+            clock.rejected += steps
+            shorter = max(0.25 * clock.dt, min(0.9 * clock.dt, self._cfl / soft))
+            self.memory.update(rate=self._cfl / shorter, stretch=1)
+            return
+        if not math.isfinite(soft):
+            fault = self.first_fault() or self.largest_value()
+            self._refuse_fault(fault, f"at t = {clock.time_after(steps):.9g}")
+        clock.accept(steps, target if steps == remaining else None)
+        steady = soft <= rate * (1 + max(0.01, (1 - self._cfl) / 4))
+        most = max(1, min(_LONGEST_STRETCH, _STRETCH_POINTS // self.grid.total_points))
+        self.memory.update(
+            rate=soft, stretch=min(most, 2 * length) if steady else max(1, length // 2)
+        )
+
+    def _refuse_fault(self, fault: str | None, when: str) -> None:
+        if fault:
+            raise RunError(
+                f"the solution broke down {when}: {fault}. "
+                "Use a shorter step or a finer grid, or check the equation and its data."
+            )
+
+    def report(self) -> dict[str, Any]:
+        engine = self.engine
+        traffic = self.grid.maxima([engine.exchanges, engine.messages, engine.bytes_sent])
+        return {
+            "decomposition": engine.schedule.name,
+            "depth": engine.schedule.depth,
+            "tile": engine.schedule.tile and list(engine.schedule.tile),
+            **dict(zip(("exchanges", "messages", "message_bytes"), map(int, traffic), strict=True)),
+        }

@@ -1,0 +1,1 @@
+"""Axes, the partition among ranks, walls, ghost exchange and the data that lives on them."""

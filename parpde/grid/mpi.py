@@ -1,0 +1,69 @@
+"""Loading MPI, with a clear word when it is missing or is not the launcher's."""
+
+import os
+import sys
+from functools import cache
+from typing import Any
+
+from parpde.errors import InputError
+
+Comm = Any
+
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+def _from_launcher(variables: tuple[str, ...], default: int) -> int:
+    values = (os.environ.get(variable, "") for variable in variables)
+    return next((int(value) for value in values if value.isdigit()), default)
+
+
+def launcher_rank() -> int:
+    """This process's rank by the launcher's word, which needs no MPI."""
+    return _from_launcher(_RANK_VARIABLES, 0)
+
+
+def launcher_size() -> int:
+    return _from_launcher(_SIZE_VARIABLES, 1)
+
+
+def library_version() -> str:
+    return " ".join(mpi().Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
+
+
+def _foreign_launcher(library: str) -> InputError:
+    beside_python = os.path.join(os.path.dirname(sys.executable), "mpiexec")
+    cure = beside_python if os.path.exists(beside_python) else f"the mpiexec of {library}"
+    return InputError(
+        f"the launcher started {launcher_size()} processes, but it belongs to another MPI than "
+        f"the one loaded ({library}), so each would run alone as rank 0. Start the job with "
+        f"{cure}; under Slurm, try srun --mpi=pmix or --mpi=pmi2."
+    )
+
+
+@cache
+def mpi() -> Any:
+    """The mpi4py.MPI module, initialised."""
+    already_loaded = "mpi4py.MPI" in sys.modules
+    try:
+        import mpi4py
+
+        if not already_loaded:
+            # Some libraries abort inside MPI_Init under a foreign launcher, so look first.
+            mpi4py.rc.initialize = False
+            mpi4py.rc.finalize = True
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise InputError(
+            f"no MPI library could be loaded ({str(error).splitlines()[0]}). Install one with "
+            "'pip install mpich mpi4py', or load your cluster's MPI module."
+        ) from None
+    library = MPI.get_vendor()[0]
+    open_mpi_launcher = "OMPI_COMM_WORLD_SIZE" in os.environ
+    if launcher_size() > 1 and open_mpi_launcher and library == "MPICH":
+        raise _foreign_launcher(library)
+    if not MPI.Is_initialized():
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
+    if launcher_size() > 1 and MPI.COMM_WORLD.size == 1:
+        raise _foreign_launcher(library)
+    return MPI

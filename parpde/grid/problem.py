@@ -1,0 +1,44 @@
+"""A problem with all of its input parsed, before any of it is laid out on ranks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from parpde.expressions.tree import Expr
+from parpde.grid.axis import Axis
+from parpde.grid.data import Datum
+from parpde.grid.mpi import Comm
+from parpde.grid.walls import Walls
+
+
+class Inputs(Protocol):
+    """Turns what a user gave into data on the problem's axes."""
+
+    def datum(self, label: str, given: Any, variables: Sequence[str] = ()) -> Datum: ...
+
+    def tree(
+        self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]
+    ) -> Expr: ...
+
+
+@dataclass
+class Problem:
+    settings: Mapping[str, Any]
+    comm: Comm
+    axes: tuple[Axis, ...]
+    fields: tuple[str, ...]
+    inputs: Inputs
+    walls: dict[str, Walls]
+    initial: dict[str, Datum]
+    note: Callable[[str], None]  # tells the user something, once and from one rank
+    exact: dict[str, Datum] = field(default_factory=dict)
+    positive: tuple[str, ...] = ()
+    staggered: tuple[str, ...] = ()  # fields on the cell centres of a grid of nodes
+
+    def datum(self, setting: str, variables: Sequence[str] = ()) -> Datum:
+        """A setting as a function of the coordinates and of any further `variables`."""
+        return self.inputs.datum(setting, self.settings[setting], variables)
+
+    @property
+    def walls_move(self) -> bool:
+        return any(wall.moves for walls in self.walls.values() for wall in walls.values())

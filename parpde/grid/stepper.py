@@ -1,0 +1,123 @@
+"""What the run loop asks of every way to advance a problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parpde.arrays import Array, slabs
+from parpde.errors import RunError
+from parpde.grid.agreement import together
+from parpde.grid.axis import points
+from parpde.grid.clock import TimeController
+from parpde.grid.data import Datum
+from parpde.grid.grid import Grid
+from parpde.grid.problem import Problem
+
+
+class Stepper(ABC):
+    """All methods are collective, and no result depends on how `advance` calls are grouped."""
+
+    fixed_step: float | None = None  # the longest step, where it never changes
+    stride = 1  # steps are cheapest in multiples of this
+    compile_seconds = 0.0
+    exchange_seconds = 0.0
+
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        self.problem, self.grid = problem, grid
+        settings = problem.settings
+        self.clock = TimeController(
+            settings.get("tol"), settings.get("dt_min", 0.0), settings.get("dt_max", np.inf)
+        )
+        # Numbers besides the clock's that an exact continuation needs.
+        self.memory: dict[str, Any] = {}
+
+    @abstractmethod
+    def fields(self) -> dict[str, Array]:
+        """Writable views of this rank's block of each field."""
+
+    def hidden(self) -> dict[str, Array]:
+        """Writable views of the other arrays that an exact continuation needs."""
+        return {}
+
+    def grid_of(self, name: str) -> Grid:
+        return self.grid.staggered() if name in self.problem.staggered else self.grid
+
+    def fill_initial(self) -> None:
+        with together(self.grid.comm):
+            for name, block in self.fields().items():
+                positive = name in self.problem.positive
+                fill(self.grid_of(name), block, self.problem.initial[name], positive)
+
+    @abstractmethod
+    def begin(self, first_output: float) -> None:
+        """Check the initial data, or a snapshot's, and get ready to step."""
+
+    @abstractmethod
+    def advance(self, target: float, steps: int) -> None:
+        """Go on for about `steps` steps, or until `target`."""
+
+    def report(self) -> dict[str, Any]:
+        """Entries for the run's summary."""
+        return {}
+
+    def first_fault(self) -> str | None:
+        """Names the first value anywhere that is not finite, or not positive where it must be."""
+        found = None
+        for order, (name, block) in enumerate(self.fields().items()):
+            bad = _first_bad(block, name in self.problem.positive)
+            if bad is not None:
+                index = tuple(
+                    i + start for i, start in zip(bad, self.grid.start[::-1], strict=True)
+                )
+                text = f"{name} is {block[bad]:.6g} at {self.grid_of(name).describe_point(bad)}"
+                found = (order, index, text)
+                break
+        if not self.grid.max(found is not None):
+            return None
+        return str(min(filter(None, self.grid.comm.allgather(found)))[2])
+
+    def largest_value(self) -> str:
+        """Names the largest value anywhere, which shows where a solution is running away."""
+        candidates = []
+        for name, block in self.fields().items():
+            index = tuple(map(int, np.unravel_index(np.argmax(np.abs(block)), block.shape)))
+            text = f"{name} is {block[index]:.6g} at {self.grid_of(name).describe_point(index)}"
+            candidates.append((abs(float(block[index])), text))
+        return str(max(self.grid.comm.allgather(max(candidates)))[1])
+
+    def aim(self, target: float, longest: float) -> int:
+        try:
+            return self.clock.aim(target, longest)
+        except RunError as error:
+            raise RunError(
+                f"{error}, where {self.largest_value()}. The solution seems to blow up there: "
+                "check the equation, or end the run earlier."
+            ) from None
+
+
+@dataclass
+class Method:
+    """A stepper before it has a grid: what it needs, and how to start it."""
+
+    start: Callable[[Grid], Stepper]
+    min_width: int  # the thinnest block it can work on
+    bytes_per_point: float
+
+
+def fill(grid: Grid, block: Array, datum: Datum, positive: bool = False) -> None:
+    for rows, indices in grid.pieces():
+        block[rows] = datum.checked(points(grid.axes, indices), positive=positive)
+
+
+def _first_bad(block: Array, positive: bool) -> tuple[int, ...] | None:
+    for rows in slabs(block.shape, 1 << 16):
+        good = np.isfinite(block[rows])
+        if positive:
+            good &= block[rows] > 0
+        if not good.all():
+            first, *rest = map(int, np.unravel_index(np.argmin(good), good.shape))
+            return (rows.start + first, *rest)
+    return None

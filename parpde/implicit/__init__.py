@@ -1,0 +1,1 @@
+"""Implicit solvers: PETSc's DMDA, KSP and TS, fast transforms, and banded systems."""

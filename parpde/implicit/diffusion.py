@@ -1,0 +1,156 @@
+"""The operator of heat and laplace: shift W + K, where K u = -W div(D grad u).
+
+W is each node's share of a cell, which makes K symmetric. Dirichlet nodes stay in the vectors but
+are cut loose from the rest, with a diagonal like their neighbours'; their data enters as a source.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from parpde.arrays import Array, along, cut
+from parpde.grid.agreement import together
+from parpde.grid.data import Datum
+from parpde.grid.edges import edge_means
+from parpde.grid.grid import Grid
+from parpde.grid.walls import Walls, wall_layer, wall_points
+from parpde.implicit.banded import BandedSolver
+from parpde.implicit.operator import Operator, point_numbers, shifted
+from parpde.implicit.transform import TransformSolver
+
+_LOWER, _UPPER = slice(None, -1), slice(1, None)
+
+
+class Diffusion(Operator):
+    elliptic = True
+
+    def __init__(self, grid: Grid, diffusivity: Datum, walls: Walls) -> None:
+        self.grid, self.diffusivity, self.walls = grid, diffusivity, walls
+        self.solves_itself = diffusivity.constant is not None
+        self.positive = all(wall.alpha >= 0 for wall in walls.values())
+        self.reaction: Array | float = 0.0  # added to the shift, point by point
+        indices = grid.indices()
+        shares = [along(a, axis.shares(indices[a])) for a, axis in enumerate(grid.axes)]
+        self.weights = _product(shares)
+        self._links: list[Array] = []
+        self._pinned = []
+        self._open = []
+        with together(grid.comm):
+            for a, axis in enumerate(grid.axes):
+                across = _product(shares[:a] + shares[a + 1 :])
+                edges = np.arange(grid.start[a] - 1, grid.stop[a])
+                exists = axis.periodic | ((edges >= 0) & (edges < axis.cells))
+                means = edge_means(
+                    diffusivity, grid.axes, [*indices[:a], edges, *indices[a + 1 :]], a
+                )
+                self._links.append(means * along(a, exists / axis.spacing**2) * across)
+                for side in (0, 1):
+                    if grid.at_wall(a, side):
+                        wall, layer = walls[a, side], cut(a, wall_layer(side))
+                        at = wall_points(grid.axes, indices, a, side)
+                        if wall.data is not None:
+                            wall.data.checked(at)
+                        if wall.kind == "dirichlet":
+                            self._pinned.append((layer, wall, at))
+                        elif not wall.reflects:
+                            conductance = diffusivity.checked(at, positive=True) / axis.spacing
+                            self._open.append((layer, wall, at, conductance * across))
+
+    def pin(self, block: Array, t: float) -> None:
+        for layer, wall, at in self._pinned:
+            block[layer] = wall.values(at, t)
+
+    def clear_pinned(self, block: Array) -> Array:
+        for layer, _, _ in self._pinned:
+            block[layer] = 0
+        return block
+
+    def stiffness(self, block: Array, t: float | None) -> Array:
+        """K u less what the walls bring in at time t, or with no wall data if t is None."""
+        dimension = self.grid.dimension
+        padded = self._scratch
+        inner = shifted(padded, 1, (0,))
+        inner[...] = block
+        if t is None:
+            self.clear_pinned(inner)
+        else:
+            self.pin(inner, t)
+        self.grid.exchange(padded, 1)
+        result = np.zeros(self.grid.shape)
+        for a, links in enumerate(self._links):
+            lines = padded[
+                tuple(slice(None) if b == a else slice(1, -1) for b in range(dimension))[::-1]
+            ]
+            flux = lines[cut(a, _UPPER)] - lines[cut(a, _LOWER)]
+            flux *= links
+            result += flux[cut(a, _LOWER)]
+            result -= flux[cut(a, _UPPER)]
+        for layer, wall, at, conductance in self._open:
+            inflow = 0.0 if t is None else wall.values(at, t)
+            result[layer] += conductance * (wall.alpha * inner[layer] - inflow)
+        return self.clear_pinned(result)
+
+    @cached_property
+    def _scratch(self) -> Array:
+        return np.zeros([count + 2 for count in self.grid.shape])
+
+    def set_shift(self, shift: float, reaction: Array | float = 0.0) -> None:
+        if shift != self.shift or np.ndim(reaction) or reaction != self.reaction:
+            self.shift, self.reaction = shift, reaction
+            self.version += 1
+            self.__dict__.pop("_banded", None)
+
+    def apply(self, vector: Array) -> Array:
+        result = self.stiffness(vector, None)
+        if self.shift or self.reaction:
+            result += self.clear_pinned((self.shift + self.reaction) * self.weights * vector)
+        return result
+
+    def diagonal(self) -> Array:
+        result = np.zeros(self.grid.shape) + (self.shift + self.reaction) * self.weights
+        for a, links in enumerate(self._links):
+            result += links[cut(a, _LOWER)] + links[cut(a, _UPPER)]
+        for layer, wall, _, conductance in self._open:
+            result[layer] += conductance * wall.alpha
+        return result
+
+    def entries(self) -> tuple[Array, Array]:
+        grid, middle = self.grid, self.grid.dimension
+        numbers = point_numbers(grid, 1)
+        free = grid.padded(self.clear_pinned(np.ones(grid.shape)), 1) > 0
+        columns = np.empty((*grid.shape, 2 * middle + 1), dtype=np.int64)
+        values = np.empty(columns.shape)
+        columns[..., middle], values[..., middle] = shifted(numbers, 1, (0,)), self.diagonal()
+        for a, links in enumerate(self._links):
+            for way, part in ((-1, _LOWER), (1, _UPPER)):
+                offset, place = (0,) * a + (way,), middle + way * (a + 1)
+                linked = shifted(free, 1, offset) & shifted(free, 1, (0,))
+                columns[..., place] = np.where(linked, shifted(numbers, 1, offset), -1)
+                values[..., place] = -links[cut(a, part)]
+        return columns.reshape(-1, 2 * middle + 1), values.reshape(-1, 2 * middle + 1)
+
+    @cached_property
+    def _transform(self) -> TransformSolver:
+        return TransformSolver(self.grid, self.walls, self.diffusivity.constant or 0.0)
+
+    @cached_property
+    def _banded(self) -> BandedSolver:
+        """In 1-D a transform would need the whole grid on one rank."""
+        columns, values = self.entries()
+        bands = np.where(columns < 0, 0.0, values).T
+        if self.singular and self.grid.comm.rank == 0:
+            bands[1, 0] *= 2  # holds one node at 0 and, for a balanced source, changes nothing else
+        return BandedSolver(self.grid.comm, bands, self.grid.axes[0].periodic)
+
+    def solve(self, rhs: Array) -> Array:
+        if self.grid.dimension == 1:
+            return self._banded.solve(rhs)
+        return self._transform.solve(rhs, self.shift + float(self.reaction))
+
+
+def _product(factors: list[Array]) -> Array:
+    result = np.ones(())
+    for factor in factors:
+        # Factors of one are left out, so that most blocks need no array of their full size.
+        result = result * factor if (factor != 1).any() else result
+    return result

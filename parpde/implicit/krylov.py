@@ -1,0 +1,201 @@
+"""Linear solves: on a KSP with good defaults, or on the operator's own solver."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from parpde.arrays import Array
+from parpde.errors import InputError, RunError
+from parpde.implicit.operator import Operator
+from parpde.implicit.petsc import Session, reason_name
+
+_TOLERANCE = 1e-10
+_MOST_ITERATIONS = 1000
+_STALE_SHIFT = 1.5  # a multigrid hierarchy serves time steps within this factor of its own
+
+
+class NotConvergedError(RunError):
+    pass
+
+
+class Direct:
+    """For operators that solve themselves, where there is no PETSc."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self.iterations = 0
+        self.name = "banded" if operator.banded else "transform"
+
+    def solve(self, rhs: Array) -> Array:
+        self.iterations += 1
+        return self._operator.solve(rhs)
+
+
+class _Shell:
+    """A Python function as a PETSc matrix or preconditioner."""
+
+    def __init__(self, function: Callable[[Array], Array], shape: tuple[int, ...]) -> None:
+        self._function, self._shape = function, shape
+
+    def mult(self, owner: Any, vector: Any, result: Any) -> None:
+        result.array[:] = self._function(vector.array_r.reshape(self._shape)).reshape(-1)
+
+    apply = mult
+
+
+class Krylov:
+    def __init__(self, session: Session, operator: Operator, ksp: Any = None) -> None:
+        self._session, self._operator = session, operator
+        module, grid = session.module, session.grid
+        self._shape = grid.shape + (session.dof,) * (session.dof > 1)
+        self._rhs, self._solution = session.vector(), session.vector()
+        self.iterations = 0
+        self._version = operator.version
+        self._preconditioned_shift, self._fresh_iterations = operator.shift, 0
+        sizes = (self._rhs.getSizes(),) * 2
+        # Assembly costs more than a whole transform solve, so it waits until it is asked for.
+        self._assembled = bool(session.user_options) or not operator.solves_itself
+        if self._assembled:
+            matrix = module.Mat().createAIJ(sizes, csr=self._rows(), comm=grid.comm)
+        else:
+            shell = _Shell(operator.apply, self._shape)
+            matrix = module.Mat().createPython(sizes, shell, comm=grid.comm)
+            matrix.setUp()
+        self.matrix = session.own(matrix)
+        if operator.singular:
+            constants = module.NullSpace().create(constant=True, comm=grid.comm)
+            matrix.setNullSpace(session.own(constants))
+        self.ksp = ksp
+        if ksp is None:
+            self.ksp = session.own(module.KSP().create(grid.comm))
+            self.ksp.setDM(session.dmda)
+            _deactivate_dm(self.ksp)
+        self.ksp.setOperators(matrix)
+        self._choose_defaults()
+        with session.errors_as(InputError):
+            self.ksp.setFromOptions()
+
+    @property
+    def name(self) -> str:
+        preconditioner = self.ksp.getPC().getType()
+        own = "banded" if self._operator.banded else "transform"
+        return f"{self.ksp.getType()}+{own if preconditioner == 'python' else preconditioner}"
+
+    def _rows(self) -> tuple[Array, Array, Array]:
+        columns, values = self._operator.entries()
+        index = self._session.module.IntType
+        first, last = self._rhs.getOwnershipRange()
+        absent = columns < 0
+        columns = np.where(absent, np.arange(first, last)[:, None], columns).astype(index)
+        starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=index)
+        rows = scipy.sparse.csr_matrix(
+            (np.where(absent, 0.0, values).ravel(), columns.ravel(), starts),
+            shape=(last - first, self._rhs.getSize()),
+        )
+        rows.sum_duplicates()
+        return (
+            rows.indptr.astype(index, copy=False),
+            rows.indices.astype(index, copy=False),
+            rows.data,
+        )
+
+    def _choose_defaults(self) -> None:
+        session, operator, ksp = self._session, self._operator, self.ksp
+        ksp.setType("cg" if operator.positive else "gmres")
+        ksp.setTolerances(rtol=_TOLERANCE, atol=1e-300, max_it=_MOST_ITERATIONS)
+        preconditioner = ksp.getPC()
+        if "pc_type" in session.user_options:
+            chosen = session.options.getString("pc_type")
+        elif operator.solves_itself:
+            chosen = "python"
+            preconditioner.setType(chosen)
+            preconditioner.setPythonContext(_Shell(operator.solve, self._shape))
+            if operator.banded and not session.user_options:
+                ksp.setType("preonly")
+            elif operator.positive and "ksp_type" not in session.user_options:
+                ksp.setNormType(ksp.NormType.UNPRECONDITIONED)  # saves a transform
+        else:
+            has_hypre = session.module.Sys.hasExternalPackage("hypre")
+            chosen = "asm" if not operator.elliptic else "hypre" if has_hypre else "gamg"
+            preconditioner.setType(chosen)
+        session.set_defaults(**self._tuning(chosen))
+
+    def _tuning(self, preconditioner: str) -> dict[str, Any]:
+        grid, singular = self._session.grid, self._operator.singular
+        coarse = {"mg_coarse_pc_type": "svd"} if singular else {}
+        if preconditioner == "hypre":
+            options: dict[str, Any] = (
+                {"relax_type_coarse": "symmetric-SOR/Jacobi"} if singular else {}
+            )
+            if grid.dimension == 3:
+                options |= {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4}
+            return {f"pc_hypre_boomeramg_{key}": value for key, value in options.items()}
+        if preconditioner == "gamg":
+            return {"pc_gamg_threshold": 0.01, "pc_mg_cycle_type": "w", **coarse}
+        if preconditioner == "mg":
+            return {"pc_mg_galerkin": "both", "pc_mg_levels": self._halvings() + 1}
+        if preconditioner == "asm":
+            exact = {"sub_pc_type": "lu", "pc_asm_overlap": 4}
+            return exact if grid.dimension == 1 else {"sub_pc_factor_levels": 2}
+        return {}
+
+    def _halvings(self) -> int:
+        grid, count = self._session.grid, 0
+        while all(
+            axis.cells % 2 ** (count + 1) == 0 and axis.cells >> (count + 1) >= 4 * parts
+            for axis, parts in zip(grid.axes, grid.layout, strict=True)
+        ):
+            count += 1
+        return count
+
+    def refresh(self) -> None:
+        """Bring the matrix up to date, keeping a multigrid hierarchy while it still works."""
+        operator, last = self._operator, self.ksp.getIterationNumber()
+        self._fresh_iterations = self._fresh_iterations or last
+        if operator.version == self._version:
+            return
+        self._version = operator.version
+        if not self._assembled:
+            return
+        diagonal = operator.diagonal()
+        if diagonal is None:
+            self.matrix.setValuesCSR(*self._rows())
+        else:
+            self._solution.array[:] = diagonal.reshape(-1)
+            self.matrix.setDiagonal(self._solution)
+        self.matrix.assemble()
+        keep = (
+            self.ksp.getPC().getType() in ("hypre", "gamg")
+            and 1 / _STALE_SHIFT < operator.shift / self._preconditioned_shift < _STALE_SHIFT
+            and last <= 2 * self._fresh_iterations
+        )
+        self.ksp.getPC().setReusePreconditioner(keep)
+        if not keep:
+            self._preconditioned_shift, self._fresh_iterations = operator.shift, 0
+
+    def failure(self) -> str:
+        return (
+            f"the linear solver ({self.name}) did not converge: {reason_name(self.ksp)} after "
+            f"{self.ksp.getIterationNumber()} iterations"
+        )
+
+    def solve(self, rhs: Array) -> Array:
+        self.refresh()
+        self._rhs.array[:] = rhs.reshape(-1)
+        with self._session.errors_as(RunError):
+            self.ksp.solve(self._rhs, self._solution)
+        self._session.note_unused_options()
+        self.iterations += self.ksp.getIterationNumber()
+        if self.ksp.getConvergedReason() < 0:
+            raise NotConvergedError(self.failure())
+        return self._solution.array_r.reshape(rhs.shape).copy()
+
+
+def _deactivate_dm(ksp: Any) -> None:
+    """Use the DMDA for its grids only; the matrix is ours."""
+    if hasattr(ksp, "DMActive"):  # newer releases ask which part of the KSP is meant
+        ksp.setDMActive(ksp.DMActive.ALL, False)
+    else:
+        ksp.setDMActive(False)

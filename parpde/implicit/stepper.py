@@ -1,0 +1,165 @@
+"""Choosing the steps of an implicit run: fixed, or adapted to a tolerance."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parpde.arrays import Array
+from parpde.errors import InputError, RunError
+from parpde.grid.grid import Grid
+from parpde.grid.problem import Problem
+from parpde.grid.stepper import Stepper
+from parpde.implicit.integrators import DirectSteps, Integrator, PetscSteps, StepDoubling
+from parpde.implicit.krylov import NotConvergedError
+from parpde.implicit.petsc import Session
+from parpde.implicit.residual_system import ResidualSystem
+from parpde.implicit.system import System
+
+DEFAULT_TOL = 1e-5
+_DEFAULT_STEPS = 200  # for schemes that cannot adapt
+_FIRST_STEP = 1e-4  # of the time to the first output
+_SAFETY, _MOST_GROWTH, _MOST_CUT = 0.9, 4.0, 0.2
+_WORTH_A_NEW_OPERATOR = 1.2
+_MOST_FAILURES = 12
+
+
+class ImplicitStepper(Stepper):
+    def __init__(
+        self, problem: Problem, grid: Grid, build: Callable[[Grid], System], module: Any
+    ) -> None:
+        super().__init__(problem, grid)
+        settings = problem.settings
+        self._scheme = settings["scheme"]
+        self._system = system = build(grid)
+        self._session = Session(module, problem, grid, system.dof) if module else None
+        self._u = np.zeros(grid.shape + (system.dof,) * (system.dof > 1))
+        carries_slope = not system.gives_slope and self._scheme != "sdole"
+        self._slope = np.zeros(self._u.shape) if carries_slope else None
+        self._warned = False
+
+    def _components(self, vector: Array) -> dict[str, Array]:
+        stacked = np.moveaxis(vector.reshape(*self.grid.shape, -1), -1, 0)
+        return dict(zip(self.problem.fields, stacked, strict=True))
+
+    def fields(self) -> dict[str, Array]:
+        blocks = self._components(self._u)
+        return {name: block[: self.grid_of(name).shape[0]] for name, block in blocks.items()}
+
+    def hidden(self) -> dict[str, Array]:
+        if self._slope is None:
+            return {}
+        return {f"slope of {name}": block for name, block in self._components(self._slope).items()}
+
+    def begin(self, first_output: float) -> None:
+        settings, clock = self.problem.settings, self.clock
+        if "dt" in settings:
+            self.fixed_step = settings["dt"]
+        elif self._scheme in ("trbdf2", "sdole"):
+            clock.tol = clock.tol or DEFAULT_TOL
+        else:
+            self.fixed_step = self.memory.setdefault(
+                "dt", settings["t_end"] / _DEFAULT_STEPS or 1.0
+            )
+        self._system.pin(clock.t, self._u)
+        fault = self.first_fault()
+        if not fault and self._system.gives_slope:
+            slope = self._system.slope(clock.t, self._u)
+            if math.isinf(self.grid.max(np.abs(slope).max())):
+                fault = "the rate of change is not finite"
+        if fault:
+            raise InputError(f"at the start {fault}. Check the equation, walls and initial data.")
+        if not clock.wanted:
+            clock.wanted = self.fixed_step or clock.dt_min or _FIRST_STEP * (first_output or 1.0)
+        self._integrator = self._start_integrator(clock.wanted)
+
+    def _start_integrator(self, dt: float) -> Integrator:
+        system, session = self._system, self._session
+        system.begin(self._u, dt, self.memory)
+        if self._slope is not None and not self.clock.accepted:
+            self._slope[...] = system.slope(self.clock.t, self._u)
+        if self._scheme == "sdole":
+            assert isinstance(system, ResidualSystem)
+            return StepDoubling(system, session)
+        if session is None:
+            return DirectSteps(system, self._scheme)
+        return PetscSteps(system, self._scheme, session, self._u, dt)
+
+    def advance(self, target: float, steps: int) -> None:
+        clock = self.clock
+        goal, failures = clock.accepted + steps, 0
+        while clock.t < target and clock.accepted < goal:
+            try:
+                with np.errstate(all="ignore"):
+                    self._try_step(self._integrator, target)
+                failures = 0
+            except NotConvergedError as error:
+                failures += 1
+                hopeless = self.fixed_step or self._system.linear or clock.wanted <= clock.dt_min
+                if hopeless or failures > _MOST_FAILURES:
+                    raise RunError(
+                        f"in the step from t = {clock.t:.9g}, where {self.largest_value()}, "
+                        f"{error}. Use a shorter step, or check the equation and any PETSc options."
+                    ) from None
+                clock.rejected += 1
+                clock.wanted = max(clock.dt_min, _MOST_CUT * clock.dt)
+
+    def _try_step(self, integrator: Integrator, target: float) -> None:
+        clock, system, u = self.clock, self._system, self._u
+        longest = self.fixed_step or min(
+            clock.wanted, clock.dt_max, clock.resolving(target) if system.driven else math.inf
+        )
+        remaining = self.aim(target, longest)
+        t, dt, slope = clock.t, clock.dt, self._slope
+        if system.gives_slope and self._scheme != "backward-euler":
+            slope = system.slope(t, u)
+        new = integrator.step(t, dt, u, slope)
+        system.pin(t + dt, new)
+        sizes = self._largest(new)
+        if np.isinf(sizes).any():
+            field = self.problem.fields[int(np.argmax(sizes))]
+            raise NotConvergedError(f"{field} stopped being finite")
+        if not self.fixed_step:
+            error = self._largest(integrator.error(t, dt, u, slope, new))
+            peaks = self.memory.get("peaks") or self._largest(u).tolist()
+            # Relative to each field's size, but no stricter than absolute once it has decayed.
+            floor = np.where(np.array(peaks) > 0, np.minimum(peaks, 1.0), 1.0)
+            scale = np.maximum(sizes, floor) if integrator.relative_error else 1.0
+            if not self._judge(float((error / scale).max()), longest, integrator.error_power):
+                return
+            self.memory["peaks"] = np.maximum(peaks, sizes).tolist()
+        u[...] = new
+        if self._slope is not None:
+            self._slope[...] = integrator.end_slope
+        clock.accept(1, target if remaining == 1 else None)
+
+    def _largest(self, vector: Array) -> Array:
+        return self.grid.maxima([np.abs(part).max() for part in self._components(vector).values()])
+
+    def _judge(self, error: float, longest: float, power: int) -> bool:
+        """Whether a step with this error stands. Also sets the next step."""
+        clock = self.clock
+        assert clock.tol is not None
+        ideal = _SAFETY * (clock.tol / error) ** (1 / power) if error else _MOST_GROWTH
+        proposed = clock.dt * max(_MOST_CUT, ideal)
+        at_floor = longest <= clock.dt_min
+        if error > clock.tol and not at_floor:
+            clock.rejected += 1
+            clock.wanted = max(clock.dt_min, proposed)
+            return False
+        if error > clock.tol and not self._warned:
+            self._warned = True
+            self.problem.note(
+                f"warning: at t = {clock.t:.6g} the step is dt_min and its error, {error:.3g}, is "
+                "above tol; such steps are accepted. Lower dt_min to meet tol"
+            )
+        if not 1 <= proposed / longest < _WORTH_A_NEW_OPERATOR:
+            clock.wanted = min(
+                max(min(proposed, _MOST_GROWTH * longest), clock.dt_min), clock.dt_max
+            )
+        return True
+
+    def report(self) -> dict[str, Any]:
+        solver = self._integrator.solver
+        return {"iterations": solver.iterations, "solver": solver.name}

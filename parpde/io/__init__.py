@@ -1,0 +1,1 @@
+"""Files in and out: input data, snapshots, XDMF, the reader and plots."""

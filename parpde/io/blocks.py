@@ -1,0 +1,119 @@
+"""All ranks writing their blocks into one HDF5 file, by h5py's mpio driver or by MPI-IO."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parpde.arrays import Array, slabs
+from parpde.errors import InputError
+from parpde.grid.agreement import together
+from parpde.grid.grid import Grid
+from parpde.grid.mpi import Comm, mpi
+from parpde.grid.partition import block_edges
+
+_PIECE_VALUES = 1 << 19  # keeps copies small, and every MPI-IO call far below 2 GB
+
+
+@dataclass
+class Block:
+    """This rank's part of the dataset `name`."""
+
+    name: str
+    values: Array
+    grid: Grid
+
+    @property
+    def whole_shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.grid.axes[::-1])
+
+    def checksum(self) -> int:
+        """The sum of all values' bit patterns modulo 2**64, the same on any partition."""
+        bits = self.values.view(np.uint64)
+        mine = sum(int(bits[rows].sum(dtype=np.uint64)) for rows in slabs(bits.shape))
+        return int(self.grid.comm.allreduce(mine) % 2**64)
+
+    def pieces(self) -> Iterator[tuple[int, Array]]:
+        """Contiguous copies of runs of rows, as many on every rank, so some may be empty."""
+        count = math.ceil(self.grid.max(self.values.size) / _PIECE_VALUES)
+        for start, stop in pairwise(block_edges(len(self.values), count)):
+            yield start, np.ascontiguousarray(self.values[start:stop], dtype="<f8")
+
+    @property
+    def is_contiguous_in_file(self) -> bool:
+        return max(self.grid.layout[:-1], default=1) == 1
+
+
+def load_h5py(comm: Comm) -> Any:
+    if "h5py" not in sys.modules and comm.size > 1:
+        # Debian's h5py looks for mpiexec's variables to pick its MPI build, and srun sets others.
+        os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
+    import h5py
+
+    return h5py
+
+
+def choose_route(comm: Comm) -> str:
+    parallel = bool(load_h5py(comm).get_config().mpi)
+    route = os.environ.get("PARPDE_IO") or ("mpio" if parallel and comm.size > 1 else "mpi-io")
+    if route not in ("mpio", "mpi-io")[not parallel :]:
+        raise InputError(f"PARPDE_IO={route} is not available here. Unset it, or use mpi-io.")
+    return route
+
+
+def write_by_driver(path: Path, blocks: Sequence[Block], comm: Comm) -> None:
+    h5py = load_h5py(comm)
+    collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    file = h5py.File(path, "r+", driver="mpio", comm=comm)
+    for block in blocks:
+        dataset = file[block.name].id
+        first, *corner = block.grid.start[::-1]
+        # Interleaved rows written independently can be lost to data sieving.
+        transfer = None if block.is_contiguous_in_file else collective
+        for row, piece in block.pieces():
+            # h5py's own indexing would skip the collective call for an empty piece.
+            there, here = dataset.get_space(), h5py.h5s.create_simple((max(1, piece.size),))
+            if piece.size:
+                there.select_hyperslab((first + row, *corner), piece.shape)
+            else:
+                there.select_none()
+                here.select_none()
+            dataset.write(here, there, piece if piece.size else np.zeros(1), dxpl=transfer)
+    file.close()  # not in a `finally`: closing is collective, and a rank that fails is alone
+
+
+def write_by_offsets(
+    path: Path, blocks: Sequence[Block], offsets: Sequence[int], comm: Comm
+) -> None:
+    MPI = mpi()
+    # ROMIO reads whatever precedes a colon as the name of a file system.
+    prefix = "ufs:" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else ""
+    with together(comm):
+        file = MPI.File.Open(comm, prefix + str(path), MPI.MODE_WRONLY)
+    status, short = MPI.Status(), False
+    for block, offset in zip(blocks, offsets, strict=True):
+        if block.is_contiguous_in_file:
+            offset += 8 * block.grid.start[-1] * math.prod(block.whole_shape[1:])
+            file.Set_view(offset, MPI.DOUBLE, MPI.DOUBLE)
+        else:
+            corner = block.grid.start[::-1]
+            view = MPI.DOUBLE.Create_subarray(
+                block.whole_shape, block.values.shape, corner
+            ).Commit()
+            file.Set_view(offset, MPI.DOUBLE, view)
+            view.Free()
+        write = file.Write_at if block.is_contiguous_in_file else file.Write_at_all
+        for row, piece in block.pieces():
+            write(row * math.prod(piece.shape[1:]), [piece, MPI.DOUBLE], status)
+            short |= block.is_contiguous_in_file and status.Get_count(MPI.DOUBLE) != piece.size
+    file.Close()
+    with together(comm):
+        if short:
+            raise OSError("a write was cut short")

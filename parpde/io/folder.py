@@ -1,0 +1,122 @@
+"""A run's folder: claiming it against other jobs, and keeping its small files. Rank 0 only."""
+
+import errno
+import fcntl
+import os
+import socket
+import time
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from parpde.errors import InputError
+from parpde.io.header import SNAPSHOT_NAME
+
+SUMMARY, XDMF = "summary.json", "run.xdmf"
+PARTIAL, DAMAGED = ".partial", ".damaged"
+_LOCK, _PICTURES = ".parpde-lock", ".parpde-pictures"
+
+
+def write_atomically(path: Path, text: str) -> None:
+    draft = path.with_name(path.name + PARTIAL)
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _pictures(folder: Path) -> set[str]:
+    listing = folder / _PICTURES
+    return set(listing.read_text(encoding="utf-8").splitlines()) if listing.exists() else set()
+
+
+def picture_path(folder: Path, name: str) -> Path:
+    """Where to draw a picture, recorded as parpde's own. A user's file of that name is spared."""
+    known = _pictures(folder)
+    while (folder / name).exists() and name not in known:
+        name = f"parpde_{name}"
+    write_atomically(folder / _PICTURES, "".join(f"{n}\n" for n in sorted(known | {name})))
+    return folder / name
+
+
+def fresh_folder(equation: str) -> Path:
+    stem = f"{equation}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in count(1):
+        path = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            path.parent.mkdir(exist_ok=True)
+            with suppress(FileExistsError):
+                path.mkdir()
+                break
+        except OSError as error:
+            raise _unwritable(path, error) from None
+    return path
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot write to {path}: {error.strerror}. Choose another --output.")
+
+
+class RunFolder:
+    """Holds the folder's lock until `release`. The system drops it if the job is killed."""
+
+    def __init__(self, path: Path, fresh: bool = False) -> None:
+        self.path, self._created = path, fresh or not path.exists()
+        self.locked = True
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._lock = self._acquire()
+            os.ftruncate(self._lock, 0)
+            os.write(self._lock, f"process {os.getpid()} on {socket.gethostname()}".encode())
+        except OSError as error:
+            if hasattr(self, "_lock"):
+                self.release()
+            raise _unwritable(path, error) from None
+
+    def _acquire(self) -> int:
+        lock = self.path / _LOCK
+        while True:
+            descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                    self.locked = False
+                    return descriptor
+                holder = os.read(descriptor, 200).decode(errors="replace")
+                os.close(descriptor)
+                raise InputError(
+                    f"another job ({holder}) is writing to {self.path}. "
+                    "Wait for it to end, or choose another --output."
+                ) from None
+            # The job before may have removed the file between our opening and locking it.
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(descriptor), lock.stat()):
+                    return descriptor
+            os.close(descriptor)
+
+    def own_files(self) -> list[Path]:
+        named = {SUMMARY, XDMF, _PICTURES} | _pictures(self.path)
+        stems = {p: p.name.removesuffix(PARTIAL).removesuffix(DAMAGED) for p in self.path.iterdir()}
+        return [p for p, stem in stems.items() if stem in named or SNAPSHOT_NAME.fullmatch(stem)]
+
+    def holds_a_run(self) -> bool:
+        return any(path.suffix != PARTIAL for path in self.own_files())
+
+    def clear(self) -> None:
+        # Newest first, so that a job killed on the way leaves the start of a run and not its end.
+        for path in sorted(self.own_files(), reverse=True):
+            path.unlink()
+
+    def remove_leftovers(self) -> None:
+        for path in self.own_files():
+            if path.suffix == PARTIAL or path.name == SUMMARY:
+                path.unlink()
+
+    def release(self) -> None:
+        with suppress(OSError):
+            (self.path / _LOCK).unlink()
+            if self._created:
+                self.path.rmdir()  # only if the run never wrote anything
+        os.close(self._lock)

@@ -1,0 +1,164 @@
+"""Writing a snapshot so that a file with its name is always whole, and reading one back."""
+
+import errno
+import json
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parpde import __version__
+from parpde.arrays import Array, slabs
+from parpde.errors import RunError
+from parpde.grid.agreement import fail_together, is_agreed, on_root, together
+from parpde.grid.axis import Axis
+from parpde.grid.mpi import Comm, mpi
+from parpde.io.blocks import Block, load_h5py, write_by_driver, write_by_offsets
+from parpde.io.folder import PARTIAL
+from parpde.io.header import (
+    CENTRES,
+    FORMAT_VERSION,
+    HISTORY,
+    RESTART_GROUP,
+    UnreadableError,
+    open_file,
+    open_snapshot,
+)
+
+_ROOM_FOR_METADATA = 1 << 16
+
+
+@dataclass
+class Snapshot:
+    attributes: dict[str, Any]
+    state: dict[str, Any]
+    history: list[list[float]]
+    blocks: list[Block]
+    axes: Sequence[Axis]
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _reserve(path: Path, size: int) -> None:
+    """Claim the disk space now, so that a full disk fails here and not inside HDF5 or MPI-IO."""
+    with path.open("ab") as file:
+        if hasattr(os, "posix_fallocate"):
+            try:
+                os.posix_fallocate(file.fileno(), 0, size)
+            except OSError as error:
+                if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
+                    raise
+
+
+def _scale(group: Any, name: str, size: int) -> Any:
+    scale = group.create_dataset(name, (size,), "<f8")
+    scale.make_scale(name)
+    return scale
+
+
+def _coordinates(file: Any, name: str, axis: Axis) -> Any:
+    if name not in file:
+        scale = _scale(file, name, axis.size)
+        for part in slabs((axis.size,)):
+            scale[part] = axis.position(np.arange(part.start, part.stop))
+    return file[name]
+
+
+def _create(path: Path, snapshot: Snapshot, checksums: Mapping[str, int]) -> list[int]:
+    """Write all but the blocks' values, and return where in the file each dataset starts."""
+    h5py = load_h5py(mpi().COMM_SELF)
+    values = sum(np.prod(block.whole_shape, dtype=np.int64) for block in snapshot.blocks)
+    values += 2 * sum(axis.size for axis in snapshot.axes) + 4 * len(snapshot.history)
+    _reserve(path, 8 * int(values) + _ROOM_FOR_METADATA)
+    with open_file(path, "w", track_order=True) as file:
+        file.attrs.update(
+            snapshot.attributes, format_version=FORMAT_VERSION, parpde_version=__version__
+        )
+        restart = file.create_group(RESTART_GROUP)
+        restart.attrs["state"] = json.dumps({**snapshot.state, "checksums": checksums})
+        if snapshot.history:
+            history = restart.create_dataset(HISTORY, data=np.array(snapshot.history, dtype="<f8"))
+            for dimension, name, size in zip(
+                history.dims, ("run", "item"), history.shape, strict=True
+            ):
+                scale = _scale(restart, name, size)
+                scale[:] = np.arange(size)
+                dimension.attach_scale(scale)
+        offsets = []
+        for block in snapshot.blocks:
+            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            group, _, name = block.name.rpartition("/")
+            parent = file.require_group(group) if group else file
+            space = h5py.h5s.create_simple(block.whole_shape)
+            created = h5py.h5d.create(parent.id, name.encode(), h5py.h5t.IEEE_F64LE, space, early)
+            offsets.append(created.get_offset())
+            for dimension, axis, usual in zip(
+                h5py.Dataset(created).dims, block.grid.axes[::-1], snapshot.axes[::-1], strict=True
+            ):
+                name = axis.name if axis.centred == usual.centred else CENTRES
+                dimension.attach_scale(_coordinates(file, name, axis))
+    _reserve(path, path.stat().st_size)
+    return offsets
+
+
+def _publish(draft: Path, path: Path) -> None:
+    draft.replace(path)
+    with suppress(OSError):  # some file systems cannot sync a folder
+        sync(path.parent)
+
+
+def write_snapshot(path: Path, snapshot: Snapshot, comm: Comm, route: str) -> None:
+    draft = path.with_name(path.name + PARTIAL)
+    checksums = {block.name: block.checksum() for block in snapshot.blocks}
+    try:
+        offsets = on_root(comm, lambda: _create(draft, snapshot, checksums))
+        if route == "mpio":
+            write_by_driver(draft, snapshot.blocks, comm)
+        else:
+            write_by_offsets(draft, snapshot.blocks, offsets, comm)
+        with together(comm):
+            sync(draft)  # on every rank, as each node has its own page cache
+        on_root(comm, lambda: _publish(draft, path))
+    except (OSError, RuntimeError) as error:
+        with suppress(OSError):
+            draft.unlink()
+        failure = RunError(
+            f"cannot write {path}: {getattr(error, 'strerror', None) or error}. Earlier snapshots "
+            f"are whole: make room or mend the folder, then go on with --restart {path.parent}."
+        )
+        if is_agreed(error):
+            fail_together(comm, failure)
+        raise failure from None
+
+
+def read_blocks(path: Path, blocks: Sequence[Block], comm: Comm) -> list[list[float]]:
+    """Fill each rank's blocks from a snapshot, check them, and return its dt history."""
+    with together(comm), open_snapshot(path) as (file, header):
+        for block in blocks:
+            first, *corner = block.grid.start[::-1]
+            across = [slice(c, c + n) for c, n in zip(corner, block.values.shape[1:], strict=True)]
+            dataset = file[block.name]
+            for rows in slabs(block.values.shape):
+                block.values[rows] = dataset[
+                    (slice(first + rows.start, first + rows.stop), *across)
+                ]
+        history: Array = np.array(file[RESTART_GROUP].get(HISTORY, []))
+    for block in blocks:
+        if block.checksum() != header.state["checksums"][block.name]:
+            fail_together(
+                comm, UnreadableError(f"{path} is damaged ({block.name} fails its checksum)")
+            )
+    rows_of_history: list[list[float]] = history.tolist()
+    return rows_of_history

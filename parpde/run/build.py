@@ -1,0 +1,116 @@
+"""From settled settings to a problem: axes, walls, initial data and the exact solution."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parpde.arrays import AXIS_NAMES, Array
+from parpde.errors import InputError, hint
+from parpde.expressions.parser import parse_number
+from parpde.grid.axis import Axis
+from parpde.grid.mpi import Comm
+from parpde.grid.problem import Problem
+from parpde.io.inputs import FromPython, Parameters, UserInputs
+from parpde.run import boundary
+from parpde.run.equation import Equation
+from parpde.run.layers import Settled
+
+
+def _extent(name: str, ends: list[Any], cells: int, parameters: Parameters) -> tuple[float, float]:
+    try:
+        low, high = (
+            parse_number(end, parameters.for_text(end)) if isinstance(end, str) else end
+            for end in ends
+        )
+    except InputError as error:
+        raise InputError(f"domain: {error}") from None
+    if not low < high:
+        raise InputError(f"domain: {name} runs from {low:g} to {high:g}. Put the lower end first.")
+    spacing = (high - low) / cells
+    if not 1e-40 < spacing < 1e40 or (cells < 2**31 and spacing < 1e-14 * max(-low, high)):
+        raise InputError(
+            f"domain: cells of width {spacing:g} at {name} = {low:g} are beyond double precision. "
+            "Shift or rescale the domain."
+        )
+    return low, high
+
+
+def _mesh_nodes(mesh: Any, axis: Axis, inputs: UserInputs) -> Array:
+    """The mesh setting: the nodes themselves, or where each node of the uniform mesh moves to."""
+    if isinstance(mesh, np.ndarray):
+        nodes = mesh.astype(float)
+    else:
+        uniform = axis.position(np.arange(axis.size))
+        nodes = inputs.datum("mesh", mesh).checked([uniform]) + 0 * uniform
+    if nodes.ndim != 1 or len(nodes) < 2 or not (np.diff(nodes) > 0).all() or np.isinf(nodes).any():
+        raise InputError("mesh: the nodes do not increase strictly. Give two or more that do.")
+    return nodes
+
+
+def build_problem(
+    equation: Equation, settled: Settled, comm: Comm, note: Callable[[str], None]
+) -> Problem:
+    settings, restarting = dict(settled.settings), "restart" in settled.settings
+    parameters = settings["param"] = Parameters(settings["param"])
+    fields, cells = equation._fields(settings), settings["cells"]
+    for name in set(fields) & set(parameters):
+        raise InputError(f"'{name}' names both a field and a parameter. Rename one of them.")
+    conditions = boundary.by_side(settings.get("bc", {}), equation._walled(fields), len(cells))
+    periodic = boundary.periodic_axes(conditions, len(cells))
+    axes = tuple(
+        Axis(name, *_extent(name, ends, count, parameters), count, wraps, equation.centred)
+        for name, ends, count, wraps in zip(
+            AXIS_NAMES, settings["domain"], cells, periodic, strict=False
+        )
+    )
+    inputs = UserInputs(axes, parameters, restarting)
+    if "mesh" in settings:
+        nodes = _mesh_nodes(settings["mesh"], axes[0], inputs)
+        if "cells" in settled.given and cells[0] != len(nodes) - 1:
+            raise InputError(f"the mesh has {len(nodes) - 1} cells, not {cells[0]}. Drop 'cells'.")
+        axes = (Axis("x", nodes[0], nodes[-1], len(nodes) - 1, periodic[0], nodes=nodes),)
+        inputs = UserInputs(axes, parameters, restarting)
+
+    given = settings.get("initial", {})
+    initial = {
+        name: inputs.datum(f"initial {name}", given.get(name, 0.0))
+        for name in equation._initial_names(fields)
+    }
+    walls = {
+        name: boundary.build_walls(
+            name,
+            sides,
+            axes,
+            inputs,
+            initial[name] if equation.schemes else None,
+            equation._mirror_sign,
+        )
+        for name, sides in conditions.items()
+    }
+    problem = Problem(settings, comm, axes, fields, inputs, walls, initial, note)
+    problem.positive, problem.staggered = equation.positive, equation._staggered()
+
+    exact, case = settings["exact"], settled.case
+    if not exact and case and settled.changed <= set(case._follows):
+        used = set(parameters.used)
+        exact = (case.exact(problem) if callable(case.exact) else case.exact) or {}
+    else:
+        used = parameters.used
+    problem.exact = {
+        name: inputs.datum(f"exact {name}", exact[name], ("t",) if equation.schemes else ())
+        for name in fields
+        if name in exact and not isinstance(exact[name], FromPython)
+    }
+    parameters.used = used  # a case's exact solution alone gives a parameter no effect
+    return problem
+
+
+def refuse_unused_parameters(problem: Problem, settled: Settled, equation: Equation) -> None:
+    parameters = problem.settings["param"]
+    declared = {*equation._read(equation.defaults).get("param", ())}
+    for name in settled.given.get("param", ()):
+        if name not in parameters.used | declared:
+            others = [other for other in parameters if other in parameters.used]
+            advice = hint(name, others) if others else "Use it in an expression, or remove it."
+            raise InputError(f"--param {name} would be ignored, as nothing uses it. {advice}")

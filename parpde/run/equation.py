@@ -1,0 +1,154 @@
+"""What an equation declares about itself. Built-in equations and users' own are subclasses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from parpde.arrays import Array
+from parpde.errors import InputError, hint
+from parpde.explicit.scheme import Scheme
+from parpde.grid.mpi import mpi
+from parpde.grid.problem import Problem
+from parpde.run import settings as declared
+from parpde.run import values
+from parpde.run.result import Result, print_summary
+from parpde.run.settings import Role, Setting
+
+if TYPE_CHECKING:
+    from parpde.grid.stepper import Method, Stepper
+
+
+@dataclass(frozen=True)
+class Case:
+    """A ready-made problem: settings, and its exact solution as text for each field, if known."""
+
+    settings: Mapping[str, Any]
+    exact: Mapping[str, Any] | Callable[[Problem], Mapping[str, Any] | None] | None = None
+    snapshots: int = 10  # where the user asks for no output times
+    # The rest serves the built-in equations.
+    _follows: tuple[str, ...] = ()  # settings of the problem that `exact` takes into account
+    _lends: bool = True  # whether it may fill in a problem of the user's own
+
+
+class Equation:
+    """An equation with its settings. Keywords are the command line's flags, with underscores.
+
+    To add one, subclass this and set `name`, `fields`, `schemes` and `defaults`.
+    """
+
+    name: ClassVar[str] = "equation"
+    fields: tuple[str, ...] = ("u",)
+    schemes: ClassVar[Mapping[str, Scheme | None]] = {}  # the first is the default
+    cases: ClassVar[Mapping[str, Case]] = {}
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    coefficients: ClassVar[Mapping[str, str]] = {}  # settings that take a function: name, help
+    dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
+    centred: ClassVar[bool] = False  # finite volumes rather than nodes
+    velocities: ClassVar[tuple[str, ...]] = ()  # by axis, the fields that a `wall` reverses
+    positive: ClassVar[tuple[str, ...]] = ()
+    conserved: ClassVar[tuple[str, ...]] = ()  # fields whose integral closed walls keep
+
+    _own_settings: ClassVar[tuple[Setting, ...]] = ()
+
+    def __init__(self, *, comm: Any = None, **settings: Any) -> None:
+        self._comm = comm
+        self._given = self._read(settings)
+
+    def solve(self, *, comm: Any = None, **settings: Any) -> Result:
+        """Run on all ranks of `comm`. Settings given here go on top of the constructor's."""
+        from parpde.run.job import solve
+
+        comm = next(each for each in (comm, self._comm, mpi().COMM_WORLD) if each is not None)
+        layers = [self._given, self._read(settings)]
+        result = solve(self, layers, comm)
+        if comm.rank == 0:
+            print_summary(result.summary, layers[0] | layers[1])
+        return result
+
+    @classmethod
+    def _settings(cls) -> dict[str, Setting]:
+        found = [*declared.COMMON, *cls._own_settings]
+        found += [declared.coefficient(*each) for each in cls.coefficients.items()]
+        for name, options in (("case", cls.cases), ("scheme", cls.schemes)):
+            if options:
+                listing = f"{', '.join(options)} (the first is the default)"
+                found.append(Setting(name, Role.METHOD, values.one_of(options), "NAME", listing))
+        found += [declared.WALLS] if cls._has_walls() else []
+        found += declared.IN_TIME if cls.schemes else [declared.PETSC]
+        if any(cls.schemes.values()):
+            found += declared.EXPLICIT
+        if None in cls.schemes.values():
+            found += [*declared.ADAPTIVE, declared.PETSC]
+        return {setting.name: setting for setting in found}
+
+    @classmethod
+    def _has_walls(cls) -> bool:
+        return True
+
+    @classmethod
+    def _read(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        known, result = cls._settings(), {}
+        for key, value in given.items():
+            name = values.spelling(key).replace("-", "_")
+            if name not in known:
+                raise InputError(f"{cls.name} has no setting '{key}'. {hint(name, known)}")
+            if name == "output" and (value is None or value is False):
+                name, value = "no_output", True
+            if name in result:
+                raise InputError(f"'{name}' is given twice, in two spellings. Keep one.")
+            try:
+                if value is not None:
+                    result[name] = known[name].read(value)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+        return result
+
+    # What follows are the places where built-in equations differ.
+
+    def _fields(self, settings: Mapping[str, Any]) -> tuple[str, ...]:
+        return self.fields
+
+    def _initial_names(self, fields: Sequence[str]) -> Sequence[str]:
+        return fields
+
+    def _walled(self, fields: Sequence[str]) -> Sequence[str]:
+        return fields
+
+    def _staggered(self) -> tuple[str, ...]:
+        return ()
+
+    def _mirror_sign(self, field: str, axis: int) -> float:
+        return -1.0 if self.velocities[axis : axis + 1] == (field,) else 1.0
+
+    def _unused(self, settings: Mapping[str, Any]) -> dict[str, str]:
+        """The equation's own settings that these ones leave without effect, and why."""
+        return {}
+
+    def _method(self, problem: Problem) -> Method:
+        from parpde.explicit.stepper import explicit_method
+
+        scheme = self.schemes[problem.settings["scheme"]]
+        assert scheme is not None
+        return explicit_method(scheme, problem)
+
+    def _fill_initial(self, stepper: Stepper) -> None:
+        stepper.fill_initial()
+
+    def _densities(self, problem: Problem) -> dict[str, Callable[[Mapping[str, Array]], Array]]:
+        """For each quantity that this problem conserves, its density given the fields."""
+        return {
+            field: (lambda fields, field=field: fields[field])  # type: ignore[misc]
+            for field in self.conserved
+            if all(wall.is_closed for wall in problem.walls.get(field, {}).values())
+        }
+
+    def _totals(self, stepper: Stepper) -> dict[str, float]:
+        from parpde.run.measures import integrate
+
+        return integrate(stepper, self._densities(stepper.problem))
+
+    def _facts(self, stepper: Stepper) -> dict[str, Any]:
+        """Further entries for the summary, from the initial data."""
+        return {}

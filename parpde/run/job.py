@@ -1,0 +1,270 @@
+"""One call of solve(): from settings to a result, on all ranks together."""
+
+import math
+import shlex
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from parpde.errors import InputError
+from parpde.grid.agreement import guarded, on_root, share_failure, together
+from parpde.grid.clock import TimeController
+from parpde.grid.grid import Grid
+from parpde.grid.mpi import Comm, mpi
+from parpde.grid.partition import choose_layout
+from parpde.grid.stepper import Stepper
+from parpde.io.blocks import load_h5py
+from parpde.io.folder import RunFolder, fresh_folder
+from parpde.io.header import CENTRES, Header, require_snapshots
+from parpde.run.archive import Archive, newest_header, restore
+from parpde.run.build import build_problem, refuse_unused_parameters
+from parpde.run.console import Console
+from parpde.run.equation import Case, Equation
+from parpde.run.layers import Layer, merge, settle
+from parpde.run.loop import Loop, Stopwatch
+from parpde.run.measures import error_norms
+from parpde.run.memory import require_memory
+from parpde.run.output_times import OutputTimes
+from parpde.run.result import Result
+from parpde.run.settings import Role
+from parpde.run.signals import catching_signals
+from parpde.run.stopping import Watch
+from parpde.run.stored_settings import encode
+
+
+def solve(
+    equation: Equation,
+    layers: Sequence[Layer],
+    comm: Comm = None,
+    *,
+    started: float | None = None,
+    command: str | None = None,
+) -> Result:
+    """`started` is when --max-wall began to count; `command` is how the user ran this equation."""
+    started = time.monotonic() if started is None else started
+    with ExitStack() as resources:
+        resources.enter_context(catching_signals())
+        comm = (mpi().COMM_WORLD if comm is None else comm).Dup()
+        resources.callback(comm.Free)
+        job = _Job(equation, comm, resources, started, command)
+        with guarded(comm):
+            try:
+                result = job.run(layers)
+            finally:
+                job.console.clear()
+    return result
+
+
+class _Job:
+    def __init__(
+        self,
+        equation: Equation,
+        comm: Comm,
+        resources: ExitStack,
+        started: float,
+        command: str | None,
+    ) -> None:
+        self.equation, self.comm, self.resources = equation, comm, resources
+        self.started, self.command = started, command
+        self.is_root = comm.rank == 0
+        self.console = Console(self.is_root, quiet=True)
+        self.folder: RunFolder | None = None
+        self.path: Path | None = None
+        self.header: Header | None = None
+
+    def run(self, layers: Sequence[Layer]) -> Result:
+        equation, comm = self.equation, self.comm
+        given = merge(equation, layers)
+        self.console = Console(self.is_root, given.get("quiet", False))
+        if "restart" in given or not given.get("no_output"):
+            load_h5py(comm)
+        if "restart" in given:
+            self._find_snapshot(given)
+        self.settled = settled = settle(equation, layers, self.header and self.header.settings)
+        self.problem = problem = build_problem(equation, settled, comm, self.console.note)
+        self.method = equation._method(problem)
+        refuse_unused_parameters(problem, settled, equation)
+        self.snapshots = (settled.case or Case({})).snapshots
+        self.first_output = OutputTimes(settled.settings, self.snapshots).after(0.0)
+        sizes = [axis.size for axis in problem.axes]
+        require_memory(comm, math.prod(sizes), self.method.bytes_per_point)
+        if self.path is None and not settled.settings["no_output"]:
+            self._claim_new_folder()
+        if settled.borrowed:
+            flags = ", ".join(
+                f"{name} = {encode(settled.settings[name])}" for name in settled.borrowed
+            )
+            self.console.note(f"taken from the default case '{settled.settings['case']}': {flags}")
+        result = self._on_working_ranks(choose_layout(sizes, comm.size, self.method.min_width))
+        if settled.settings["plot"] and result.summary["status"] == "finished":
+            self._plot()
+        return result
+
+    def _claim(self, path: Path | None) -> None:
+        def claim() -> Path:
+            self.folder = RunFolder(path or fresh_folder(self.equation.name), fresh=path is None)
+            self.resources.callback(self.folder.release)
+            if not self.folder.locked:
+                self.console.note("warning: this file system has no locks to keep other jobs out")
+            return self.folder.path
+
+        self.path = on_root(self.comm, claim)
+
+    def _claim_new_folder(self) -> None:
+        settings = self.settled.settings
+        self._claim(Path(settings["output"]) if "output" in settings else None)
+        with together(self.comm):
+            if self.folder and self.folder.holds_a_run() and not settings["overwrite"]:
+                raise InputError(
+                    f"{self.path} already holds a run. Go on with it by --restart, replace it "
+                    "with --overwrite, or choose another --output."
+                )
+
+    def _find_snapshot(self, given: Layer) -> None:
+        source = Path(given["restart"])
+        on_root(self.comm, lambda: bool(require_snapshots(source)))
+        in_place = Path(given.get("output", source)).resolve() == source.resolve()
+        if in_place and not given.get("no_output"):
+            if given.get("overwrite"):
+                raise InputError("--overwrite would erase the run that --restart names. Remove it.")
+            self._claim(source)
+        self.header = on_root(self.comm, lambda: newest_header(source, self.console.note))
+        stored = self.header.settings["equation"]
+        if stored != self.equation.name:
+            raise InputError(f"{source} is a run of {stored}. Restart it with that equation.")
+
+    def _on_working_ranks(self, layout: tuple[int, ...]) -> Result:
+        """Ranks that would make the blocks too thin for the scheme wait instead."""
+        comm, working = self.comm, math.prod(layout)
+        if working == comm.size:
+            return self._solve(self._grid(comm, layout))
+        self.console.note(f"the grid is small, so {working} of the {comm.size} ranks do the work")
+        part = comm.Split(int(comm.rank >= working), comm.rank)
+        self.resources.callback(part.Free)
+        result = Result({}, {}, {}, TimeController())
+        failure = None
+        try:
+            if comm.rank < working:
+                with guarded(part):
+                    result = self._solve(self._grid(part, layout))
+        except Exception as error:
+            failure = error
+        finished = comm.Ibarrier()
+        while not finished.Test():
+            time.sleep(0.002)  # a blocking wait would spin, and take a core from the working ranks
+        share_failure(comm, failure)
+        summary, controller = comm.bcast((result.summary, result.controller))
+        return Result(summary, result.fields, result.coordinates, controller)
+
+    def _grid(self, comm: Comm, layout: tuple[int, ...]) -> Grid:
+        grid = Grid(self.problem.axes, comm, layout)
+        self.resources.enter_context(grid.resources)
+        return grid
+
+    def _solve(self, grid: Grid) -> Result:
+        settings, stopwatch = self.settled.settings, Stopwatch()
+        with stopwatch.timing("solve"):
+            stepper = self.method.start(grid)
+        stopwatch.seconds["solve"] -= stepper.compile_seconds
+        header = self.header and restore(stepper, self.header)
+        if header is None:
+            self.equation._fill_initial(stepper)
+            record = {"facts": self.equation._facts(stepper)}
+        else:
+            record = {key: header.state[key] for key in ("facts", "first_totals")}
+            self._require_time_left(header)
+        first_step = stepper.clock.accepted
+        with stopwatch.timing("solve"):
+            stepper.begin(self.first_output)
+        times = OutputTimes(settings, self.snapshots, stepper.fixed_step)
+
+        archive = self.path and Archive(self.path, self.folder, stepper, self._stored_settings())
+        loop = Loop(
+            self.equation, stepper, archive, record, Watch(grid, settings, self.started), stopwatch
+        )
+        if archive and header and self.path and header.path.parent.samefile(self.path):
+            archive.continue_after(header)
+            if header.checkpoint and header.time >= times.end:
+                loop.save()
+        elif archive:
+            archive.start_afresh()
+            loop.save()
+        else:
+            loop.totals()
+        reason = loop.run(times, self.console)
+
+        summary = self._summary(stepper, stopwatch, stepper.clock.accepted - first_step, reason)
+        first = record["first_totals"]
+        summary["drift"] = {
+            name: total - first.get(name, total) for name, total in loop.totals().items()
+        }
+        summary.update(record["facts"])
+        if archive:
+            archive.close(summary)
+        coordinates = {a.name: p.reshape(-1) for a, p in zip(grid.axes, grid.points(), strict=True)}
+        if self.problem.staggered:
+            coordinates[CENTRES] = grid.staggered().points()[0]
+        return Result(summary, stepper.fields(), coordinates, stepper.clock)
+
+    def _require_time_left(self, header: Header) -> None:
+        if self.settled.settings["t_end"] < header.time:
+            raise InputError(f"the run is already at t = {header.time:.9g}. Give a later --t-end.")
+
+    def _stored_settings(self) -> dict[str, Any]:
+        known = self.equation._settings()
+        kept = {k: v for k, v in self.settled.settings.items() if known[k].role is not Role.JOB}
+        return {"equation": self.equation.name, **encode(kept)}
+
+    def _summary(
+        self, stepper: Stepper, stopwatch: Stopwatch, steps: int, reason: str | None
+    ) -> dict[str, Any]:
+        settings, clock, grid = self.settled.settings, stepper.clock, stepper.grid
+        spent = {
+            **stopwatch.seconds,
+            "compile": stepper.compile_seconds,
+            "exchange": stepper.exchange_seconds,
+        }
+        seconds = dict(zip(spent, grid.maxima(list(spent.values())).tolist(), strict=True))
+        summary = {
+            "status": "stopped" if reason else "finished",
+            "equation": self.equation.name,
+            "case": None if self.settled.changed else settings.get("case"),
+            "scheme": settings.get("scheme"),
+            "ranks": self.comm.size,
+            "layout": list(grid.layout),
+            "cells": [axis.cells for axis in grid.axes],
+            "time": clock.t,
+            "steps": clock.accepted,
+            "rejected": clock.rejected,
+            "output": self.path and str(self.path),
+            **{f"{part}_seconds": value for part, value in seconds.items()},
+            "updates_per_second": steps * grid.total_points / seconds["solve"],
+            **stepper.report(),
+        }
+        if error := error_norms(stepper):
+            summary["error"] = error
+        if reason:
+            summary["restart"] = self._restart_command()
+            self.console.note(
+                f"warning: stopped by {reason} at t = {clock.t:.9g}. To go on: {summary['restart']}"
+            )
+        return summary
+
+    def _restart_command(self) -> str:
+        if self.command is None:
+            return f"run {shlex.quote(sys.argv[0])} again with solve(restart={str(self.path)!r})"
+        launcher = f"mpiexec -n {self.comm.size} " * (self.comm.size > 1)
+        return f"{launcher}{self.command} --restart {shlex.quote(str(self.path))}"
+
+    def _plot(self) -> None:
+        def draw() -> list[Path]:
+            from parpde.io.plots import plot_run
+
+            assert self.path is not None
+            return plot_run(self.path, self.console.note)
+
+        pictures = on_root(self.comm, draw)
+        self.console.note(f"drew {', '.join(picture.name for picture in pictures)} in {self.path}")

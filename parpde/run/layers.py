@@ -1,0 +1,188 @@
+"""Settling a run's settings: defaults, then the case or a stored run, then the user's layers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from parpde.errors import InputError, hint
+from parpde.run import settings as declared
+from parpde.run.equation import Case, Equation
+from parpde.run.settings import Role
+from parpde.run.stored_settings import decode, encode
+
+Layer = dict[str, Any]
+_ADAPTIVE_SCHEMES = ("trbdf2", "sdole")
+
+
+@dataclass
+class Settled:
+    settings: Layer
+    case: Case | None
+    changed: set[str]  # the settings of the problem that differ from the case's
+    given: Layer  # what the user asked for
+    borrowed: list[str]  # parts of the problem that came from a case the user did not name
+
+
+def merge(equation: Equation, layers: Sequence[Layer]) -> Layer:
+    known, result = equation._settings(), {}
+    for layer in layers:
+        for group in (declared.STEP_CHOICES, declared.OUTPUT_CHOICES, ("output", "no_output")):
+            chosen = [name for name in group if layer.get(name, False) is not False]
+            if len(chosen) > 1:
+                flags = " and ".join(known[name].flag for name in chosen)
+                raise InputError(f"{flags} exclude each other. Give only one of them.")
+            for name in group if chosen else ():
+                result.pop(name, None)
+        for name, value in layer.items():
+            if name in known and known[name].keyed:
+                value = {k: v for k, v in result.get(name, {}).items() if k not in value} | value
+            result[name] = value
+    return result
+
+
+def _dimension(layer: Layer) -> int | None:
+    if "cells" in layer:
+        return len(layer["cells"])
+    return len(layer["domain"]) if len(layer.get("domain", ())) > 1 else None
+
+
+def _pick_case(equation: Equation, given: Layer, own_problem: bool) -> str | None:
+    """The case that was named, or else the first with the user's number of axes."""
+    if "case" in given:
+        return str(given["case"])
+    for name, case in equation.cases.items():
+        if _dimension(given) in (None, _dimension(equation._read(case.settings))):
+            return name if case._lends or not own_problem else None
+    return None
+
+
+def _name_fields(equation: Equation, settings: Layer) -> None:
+    """Give the entries of --initial and --exact that name no field their field."""
+    fields = equation._fields(settings)
+    for key, known in (("initial", equation._initial_names(fields)), ("exact", fields)):
+        entries = {}
+        for field, value in settings.get(key, {}).items():
+            from_file = isinstance(value, str) and value.startswith("@")
+            if field and field not in known:
+                raise InputError(f"{key}: there is no field '{field}'. {hint(field, known)}")
+            if not field and key == "initial" and len(fields) > 1 and not from_file:
+                raise InputError(
+                    f"initial: say which field, as in {fields[0]}=EXPR. "
+                    f"The fields are {', '.join(fields)}."
+                )
+            unnamed = fields if key == "initial" else fields[:1]
+            entries.update(dict.fromkeys([field] if field else unnamed, value))
+        if key in settings:
+            settings[key] = entries
+
+
+def _unused(equation: Equation, settings: Layer) -> dict[str, str]:
+    """The settings that would have no effect, each with the reason."""
+    unused = equation._unused(settings)
+    scheme = settings.get("scheme")
+
+    def mark(names: Sequence[str], reason: str) -> None:
+        unused.update(dict.fromkeys(names, reason))
+
+    adaptive = [setting.name for setting in declared.ADAPTIVE]
+    if "dt" in settings:
+        mark(adaptive, "--dt fixes the step")
+    if settings.get("decomposition") == "classic":
+        mark(["depth", "tile"], "the classic decomposition has no sweeps")
+    if scheme and equation.schemes[scheme]:
+        mark([*adaptive, "petsc"], f"{scheme} is explicit")
+    elif scheme:
+        mark([setting.name for setting in declared.EXPLICIT], f"{scheme} is implicit")
+        if scheme not in _ADAPTIVE_SCHEMES:
+            mark(adaptive, f"{scheme} takes fixed steps")
+    if settings.get("no_output"):
+        mark(["overwrite", "plot", "checkpoint_every", "max_wall"], "--no-output writes nothing")
+    elif "output" not in settings:
+        mark(["overwrite"], "no --output names a folder to replace")
+    return unused
+
+
+def _check_restart(equation: Equation, stored: Layer, settings: Layer) -> None:
+    for name, setting in equation._settings().items():
+        fixed = setting.role in (Role.PROBLEM, Role.METHOD)
+        if fixed and encode(settings.get(name)) != encode(stored.get(name)):
+            raise InputError(
+                f"a restart cannot change {setting.flag}, which was {encode(stored.get(name))}. "
+                "Leave it out, or start a new run from the snapshot with --initial @FILE."
+            )
+
+
+def _problem_changes(equation: Equation, base: Layer, settings: Layer) -> set[str]:
+    names = [n for n, setting in equation._settings().items() if setting.role is Role.PROBLEM]
+    return {name for name in names if encode(settings.get(name)) != encode(base.get(name))}
+
+
+def settle(
+    equation: Equation, layers: Sequence[Layer], stored: Mapping[str, Any] | None
+) -> Settled:
+    known = equation._settings()
+    given = merge(equation, layers)
+    earlier = None if stored is None else {k: v for k, v in decode(stored).items() if k in known}
+    own = [name for name in given if known[name].role is Role.PROBLEM]
+    case_name = _pick_case(equation, given, bool(own)) if earlier is None else earlier.get("case")
+    case = equation.cases[case_name] if case_name else None
+
+    defaults = {name: value for name, value in declared.DEFAULTS.items() if name in known}
+    defaults |= {"scheme": next(iter(equation.schemes))} if equation.schemes else {}
+    from_case = equation._read({**case.settings, "case": case_name}) if case else {}
+    base = merge(equation, [defaults, equation._read(equation.defaults), from_case])
+    settings = defaults | merge(equation, [base if earlier is None else earlier, *layers])
+
+    for name in ("cells", "t_end"):
+        if name in known and name not in settings:
+            raise InputError(f"{equation.name} needs {known[name].flag}. Give it.")
+    dimension = _dimension(given) or len(settings["cells"])
+    if "cells" not in given and len(settings["cells"]) == 1:
+        settings["cells"] = settings["cells"] * dimension
+    _check_dimension(equation, settings, from_case, dimension)
+    for each in (base, settings):
+        each["cells"] = settings["cells"]
+        each["domain"] = each["domain"] * (dimension if len(each["domain"]) == 1 else 1)
+    _name_fields(equation, settings)
+    if case:
+        _name_fields(equation, base)
+
+    for name, reason in _unused(equation, settings).items():
+        if given.get(name, False) not in (False, "auto"):
+            raise InputError(f"{known[name].flag} would be ignored, as {reason}. Remove it.")
+        if name not in defaults:
+            settings.pop(name, None)
+    _check_steps(settings, given)
+    if earlier is not None:
+        _check_restart(equation, earlier, settings)
+    changed = _problem_changes(equation, base, settings)
+    borrowed = []
+    if changed and "case" not in given and earlier is None:
+        borrowed = [n for n in from_case if known[n].role is Role.PROBLEM and n not in given]
+    return Settled(settings, case, changed, given, borrowed)
+
+
+def _check_dimension(equation: Equation, settings: Layer, case: Layer, dimension: int) -> None:
+    if dimension not in equation.dimensions:
+        allowed = " or ".join(map(str, equation.dimensions))
+        raise InputError(f"{equation.name} is not {dimension}-D. Give --cells {allowed} count(s).")
+    if len(case.get("cells", ())) > dimension or len(settings["cells"]) != dimension:
+        example = ",".join(map(str, case.get("cells", settings["cells"])))
+        raise InputError(
+            f"this case has another number of axes than was given. Write as in --cells {example}."
+        )
+    if len(settings["domain"]) not in (1, dimension):
+        raise InputError(
+            f"the domain has {len(settings['domain'])} axes and --cells has {dimension}. "
+            "Give both the same number."
+        )
+
+
+def _check_steps(settings: Layer, given: Layer) -> None:
+    if settings.get("dt_min", 0) > settings.get("dt_max", float("inf")):
+        raise InputError(f"dt_min = {settings['dt_min']:g} is above dt_max. Lower it.")
+    if max(given.get("times", []), default=0) > settings.get("t_end", 0):
+        raise InputError(
+            f"--times goes on to {max(given['times']):g}, but the run ends at "
+            f"{settings['t_end']:g}. Raise --t-end."
+        )

@@ -1,0 +1,50 @@
+"""Numbers that describe a solution: its error, and the integrals it should conserve."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from parpde.arrays import Array
+from parpde.grid.agreement import together
+from parpde.grid.axis import points
+from parpde.grid.stepper import Stepper
+
+
+def error_norms(stepper: Stepper) -> dict[str, float] | None:
+    """Of the first field with an exact solution; l1 and l2 are means over the points."""
+    problem = stepper.problem
+    if not problem.exact:
+        return None
+    name, exact = next(iter(problem.exact.items()))
+    grid, block = stepper.grid_of(name), stepper.fields()[name]
+    absolute = squares = largest = 0.0
+    with together(grid.comm), np.errstate(all="ignore"):
+        for rows, indices in grid.pieces():
+            error = np.abs(block[rows] - exact(points(grid.axes, indices), stepper.clock.t))
+            absolute, squares = absolute + error.sum(), squares + np.square(error).sum()
+            largest = max(largest, error.max())
+    norms = {
+        "l1": grid.sum(absolute) / grid.total_points,
+        "l2": math.sqrt(grid.sum(squares) / grid.total_points),
+        "linf": grid.max(largest),
+    }
+    if not all(map(math.isfinite, norms.values())):
+        problem.note(f"warning: no error is given, as it is not finite for {exact.label}")
+        return None
+    return norms
+
+
+def integrate(
+    stepper: Stepper, densities: Mapping[str, Callable[[Mapping[str, Array]], Array]]
+) -> dict[str, float]:
+    totals, fields = {}, stepper.fields()
+    for name, density in densities.items():
+        grid = stepper.grid_of(name)
+        parts = (
+            (grid.volumes(indices) * density({f: b[rows] for f, b in fields.items()})).sum()
+            for rows, indices in grid.pieces()
+        )
+        with np.errstate(all="ignore"):
+            totals[name] = grid.sum(sum(parts))
+    return {name: total for name, total in totals.items() if math.isfinite(total)}

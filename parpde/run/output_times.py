@@ -1,0 +1,48 @@
+"""When snapshots are written."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from parpde.errors import InputError
+from parpde.grid.clock import count_steps
+from parpde.run.settings import OUTPUT_CHOICES
+
+MAX_SNAPSHOTS = 999_999
+_SAME_TIME = 1e-12
+
+
+class OutputTimes:
+    """Multiples are taken of the decimals the user wrote, so 3 x 0.1 is 0.3 and nothing drifts."""
+
+    def __init__(
+        self, settings: Mapping[str, Any], default_count: int, fixed_step: float | None = None
+    ) -> None:
+        self.end = settings.get("t_end", 0.0)
+        end = Fraction(repr(self.end))
+        self._listed = settings.get("times")
+        self._period = end / settings.get("snapshots", default_count)
+        if "every" in settings:
+            self._period = Fraction(repr(settings["every"]))
+        if end and end / self._period > MAX_SNAPSHOTS:
+            raise InputError(
+                f"that makes {float(end / self._period):.3g} snapshots, and the limit is "
+                f"{MAX_SNAPSHOTS}. Write less often."
+            )
+        if fixed_step and end and not settings.keys() & set(OUTPUT_CHOICES):
+            # Times that nobody asked for must not change the step, so they fall on steps.
+            steps = count_steps(self.end, fixed_step)
+            count = 1 if settings["no_output"] else default_count
+            marks = sorted({round(k * steps / count) for k in range(1, count + 1)})
+            self._listed = [float(end * mark / steps) for mark in marks]
+
+    def after(self, t: float) -> float:
+        t *= 1 + _SAME_TIME
+        if self._listed is not None:
+            following = [*self._listed, self.end][bisect_right(self._listed, t)]
+        elif self._period:
+            following = float((Fraction(t) // self._period + 1) * self._period)
+        else:
+            following = self.end
+        return float(following if following < self.end * (1 - _SAME_TIME) else self.end)

@@ -1,0 +1,115 @@
+"""The door for 1-D systems that are given by a residual."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from parpde.arrays import Array
+from parpde.errors import InputError
+from parpde.explicit.scheme import Scheme
+from parpde.grid.problem import Problem
+from parpde.implicit.elements import Elements
+from parpde.run import values
+from parpde.run.equation import Equation
+from parpde.run.settings import Role, Setting
+
+if TYPE_CHECKING:
+    from parpde.grid.stepper import Method
+
+
+class ResidualProblem(Equation):
+    """Subclass this, set `fields` and `hbw`, and write `residual`.
+
+    Each rank works on a copy whose `x` is a stretch of the mesh. Write the residual as if `x` were
+    all of it, walls included: the rows near an end that is no real wall are thrown away.
+    """
+
+    name = "system"
+    schemes: ClassVar[Mapping[str, Scheme | None]] = {"sdole": None, "trbdf2": None}
+    dimensions = (1,)
+    hbw: ClassVar[int] = 1  # the half bandwidth, with the components interleaved
+    staggered: ClassVar[tuple[str, ...]] = ()  # fields on cell centres, padded by one last entry
+    walled: ClassVar[tuple[str, ...]] = ()  # fields that take `bc`, through `impose_walls`
+
+    _own_settings = (
+        Setting(
+            "mesh",
+            Role.METHOD,
+            values.function,
+            "EXPR",
+            "a non-uniform mesh: where each uniform node x moves to",
+        ),
+    )
+
+    x: Array
+    elements: Elements
+    param: Mapping[str, float]
+    _problem: Problem
+
+    def setup(self) -> None:
+        """Called once `x` is set: the place to compute what does not change."""
+
+    def residual(self, U: Array, dU: Array, t: float, dt: float) -> Array:
+        """The backward-difference residual for the change dU over the step that ends at t.
+
+        U, dU and the result have one row for each field and one column for each node of `x`.
+        """
+        raise InputError(f"{type(self).__name__} has no residual(U, dU, t, dt). Define it.")
+
+    def coefficient(self, name: str, at: Array, positive: bool = False) -> Array:
+        """One of the class's `coefficients` at the given positions."""
+        return self._problem.datum(name).checked([at], positive=positive) + 0 * at
+
+    def impose_walls(self, field: str, row: Array, new: Array, t: float, d: Any = 1.0) -> None:
+        """Put a field's `bc` into its Galerkin residual `row`, given its values U + dU.
+
+        `d` is the conductivity in the weak form, as a number or with one value for each node.
+        """
+        for (_, side), wall in self._problem.walls[field].items():
+            end = -side
+            data = wall.values([self.x[[end]]], t).item()
+            if wall.kind == "dirichlet":
+                row[end] = new[end] - data
+            else:
+                row[end] += (d[end] if np.ndim(d) else d) * (wall.alpha * new[end] - data)
+
+    @classmethod
+    def _has_walls(cls) -> bool:
+        return bool(cls.walled)
+
+    def _walled(self, fields: Sequence[str]) -> Sequence[str]:
+        return self.walled
+
+    def _staggered(self) -> tuple[str, ...]:
+        return self.staggered
+
+    def _method(self, problem: Problem) -> Method:
+        from parpde.grid.stepper import Method
+        from parpde.implicit.petsc import petsc_for
+        from parpde.implicit.residual_system import Residual, ResidualSystem, overlap
+        from parpde.implicit.stepper import ImplicitStepper
+
+        if problem.axes[0].periodic:
+            raise InputError("bc: a periodic system is not banded. Use walls, or 'parpde custom'.")
+        scheme, count = problem.settings["scheme"], len(problem.fields)
+        module = petsc_for(problem, "trbdf2 on a residual" if scheme == "trbdf2" else None)
+
+        def on_patch(x: Array) -> Residual:
+            patch = copy.copy(self)
+            patch.x, patch.elements, patch._problem = x, Elements(x), problem
+            patch.param = problem.settings["param"]
+            patch.setup()
+            return patch.residual
+
+        def system(grid: Any) -> ResidualSystem:
+            return ResidualSystem(grid, count, self.hbw, on_patch)
+
+        return Method(
+            lambda grid: ImplicitStepper(problem, grid, system, module),
+            overlap(self.hbw, count),
+            8 * count * (12 * self.hbw + 25),
+        )

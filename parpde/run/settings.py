@@ -1,0 +1,136 @@
+"""Every setting, declared once: its flag, case-file key, keyword, help line and validation."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from parpde.run import values
+from parpde.run.boundary import read_conditions
+
+
+class Role(Enum):
+    """The value titles the group in --help."""
+
+    PROBLEM = "the problem"  # changing one of these gives another exact solution
+    METHOD = "grid and scheme"  # a restart keeps these two as they were
+    CONTROL = "steps and output times"  # stored, but a restart may change them
+    JOB = "this job"  # not stored
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    role: Role
+    read: values.Reader
+    placeholder: str  # empty for a switch
+    help: str
+    keyed: bool = False  # repeatable; a later layer replaces only the keys that it gives
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+
+def coefficient(name: str, help_line: str) -> Setting:
+    return Setting(name, Role.PROBLEM, values.function, "EXPR", help_line)
+
+
+def _switch(name: str, role: Role, help_line: str) -> Setting:
+    return Setting(name, role, values.switch, "", help_line)
+
+
+_PROBLEM, _METHOD, _CONTROL, _JOB = Role
+
+COMMON = (
+    Setting("cells", _METHOD, values.counts, "NX[,NY[,NZ]]", "cells along each axis"),
+    Setting("domain", _PROBLEM, values.extents, "LOW:HIGH[,...]", "the extent of each axis"),
+    Setting(
+        "param",
+        _METHOD,
+        values.named("parameter", values.number),
+        "NAME=VALUE",
+        "a constant for expressions and built-in cases",
+        keyed=True,
+    ),
+    Setting(
+        "exact",
+        _CONTROL,
+        values.by_field,
+        "[FIELD=]EXPR",
+        "report the error against this",
+        keyed=True,
+    ),
+    Setting("output", _JOB, values.path, "DIR", "the run's folder (default: a new one in runs/)"),
+    _switch("overwrite", _JOB, "replace the run that the folder holds"),
+    _switch("no_output", _JOB, "write nothing"),
+    _switch("plot", _JOB, "draw pictures into the run's folder"),
+    _switch("json", _JOB, "print the summary as one JSON object"),
+    _switch("quiet", _JOB, "print no progress and no summary"),
+)
+WALLS = Setting(
+    "bc",
+    _PROBLEM,
+    read_conditions,
+    "[FIELD.]SIDE=KIND",
+    "a wall; later ones win. SIDE: all, x, x-, x+, y, ... KIND: periodic, dirichlet:G, held; "
+    "on nodes neumann:G, robin:A,B,G; on cells outflow, wall",
+    keyed=True,
+)
+IN_TIME = (
+    Setting(
+        "initial",
+        _PROBLEM,
+        values.by_field,
+        "[FIELD=]EXPR",
+        "initial data, or @FILE for a .csv, .npy or snapshot",
+        keyed=True,
+    ),
+    Setting("t_end", _CONTROL, values.above(0, or_equal=True), "T", "the time to stop at"),
+    Setting("dt", _CONTROL, values.positive, "DT", "a fixed step, shortened to land on outputs"),
+    Setting("snapshots", _CONTROL, values.whole, "K", "write after each of K equal intervals"),
+    Setting("every", _CONTROL, values.positive, "T", "write with this period"),
+    Setting("times", _CONTROL, values.times, "T1,T2", "write at these times"),
+    Setting(
+        "checkpoint_every",
+        _CONTROL,
+        values.duration,
+        "SECONDS",
+        "also save this often by the wall clock (or HH:MM:SS)",
+    ),
+    Setting("restart", _JOB, values.path, "DIR", "go on from this run's newest snapshot"),
+    Setting(
+        "max_wall", _JOB, values.duration, "SECONDS", "stop at a checkpoint by then (or HH:MM:SS)"
+    ),
+)
+EXPLICIT = (
+    Setting(
+        "cfl", _CONTROL, values.positive, "C", "the step over its stability limit (default 0.9)"
+    ),
+    _switch("allow_unstable", _CONTROL, "run past the stability limit"),
+    Setting(
+        "decomposition",
+        _CONTROL,
+        values.one_of(["auto", "classic", "swept"]),
+        "auto|classic|swept",
+        "the schedule; it never changes the result",
+    ),
+    Setting("depth", _CONTROL, values.whole, "STEPS", "swept: the most steps for each exchange"),
+    Setting("tile", _CONTROL, values.tile, "NX[,NY[,NZ]]|off", "swept: the size of a time tile"),
+)
+ADAPTIVE = (
+    Setting("tol", _CONTROL, values.positive, "TOL", "adapt the step to this error in each"),
+    Setting("dt_min", _CONTROL, values.positive, "DT", "the shortest adaptive step"),
+    Setting("dt_max", _CONTROL, values.positive, "DT", "the longest adaptive step"),
+)
+PETSC = Setting("petsc", _CONTROL, values.text, "OPTIONS", "PETSc options, as in '-pc_type mg'")
+
+# At most one of each group applies; one from a later layer displaces the others.
+STEP_CHOICES = ("dt", "cfl", "tol")
+OUTPUT_CHOICES = ("snapshots", "every", "times")
+
+DEFAULTS = {
+    "domain": [[0.0, 1.0]],
+    "param": {},
+    "exact": {},
+    "decomposition": "auto",
+    **dict.fromkeys(["overwrite", "no_output", "plot", "json", "quiet", "allow_unstable"], False),
+}

@@ -1,0 +1,48 @@
+#!/usr/bin/env bash
+# Makes .venv, whose Python then needs no variables. Usage: setup.sh [EXTRA]
+#
+# On Debian and Ubuntu it stands on the distribution's MPI, PETSc and parallel HDF5. Elsewhere, or
+# with PYTHON set, it uses those that this Python already has.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+extra=${1:+[$1]}
+
+on_distribution=false
+if [[ -z ${PYTHON:-} && -f /etc/debian_version ]]; then
+  on_distribution=true
+  scripts/apt-install.sh python3-venv python3-mpi4py python3-petsc4py python3-h5py-mpi openmpi-bin
+  PYTHON=/usr/bin/python3
+fi
+PYTHON=${PYTHON:-python3}
+
+if ! "$PYTHON" -c 'import sys; sys.exit(sys.version_info < (3, 10))'; then
+  echo "parpde needs Python 3.10 or later. Name one with: make PYTHON=/path/to/python" >&2
+  exit 1
+fi
+if [[ ! -x .venv/bin/pip ]]; then
+  echo "Creating .venv with $PYTHON"
+  "$PYTHON" -m venv --system-site-packages .venv
+fi
+python=.venv/bin/python
+
+# Compiled packages that are already there work only with the NumPy series they were built for.
+numpy=$("$PYTHON" -c 'import numpy; print("numpy<2" if numpy.__version__ < "2" else "numpy>=2")' \
+  2>/dev/null || echo numpy)
+
+if $on_distribution && ! $python -c 'import petsc4py' 2>/dev/null; then
+  # Without petsc-dev, nothing links /usr/lib/petsc to the installed build.
+  builds=$(dpkg-query -L "$(dpkg-query -W -f '${Package}\n' 'python3-petsc4py-real[0-9]*' | tail -n 1)")
+  folder=$(grep -m 1 '/dist-packages$' <<<"$builds")
+  echo "$folder" >"$($python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/petsc4py.pth"
+fi
+
+echo "Installing parpde${extra} and its Python packages into .venv"
+$python -m pip install --quiet --editable ".${extra}" "$numpy"
+
+if ! PATH=.venv/bin:$PATH command -v mpiexec >/dev/null; then
+  echo "Missing: MPI. Load your MPI module, or run: .venv/bin/pip install mpich" >&2
+  exit 1
+fi
+if ! $python -c 'import petsc4py' 2>/dev/null; then
+  echo "Missing: PETSc, which only some implicit problems need. See docs/install.md." >&2
+fi
