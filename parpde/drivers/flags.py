@@ -10,7 +10,7 @@ from parpde.grid.mpi import launcher_rank
 
 
 class Parser(argparse.ArgumentParser):
-    """Refuses with one line, suggests the nearest flag, and takes values that start with a minus."""
+    """Refuses in one line, suggests the nearest flag, and takes values with a leading minus."""
 
     def __init__(self, program: str, description: str | None, usage: str | None = None) -> None:
         super().__init__(program, usage, description, allow_abbrev=False)

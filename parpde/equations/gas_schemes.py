@@ -87,11 +87,20 @@ def _faces(step: Step, gas: State, axis: int) -> tuple[State, State]:
     return State.of(stored[: len(lower)]), State.of(stored[len(lower) :])
 
 
+def _outer_waves(left: State, right: State, gamma: float) -> tuple[Expr, Expr]:
+    """Sound speeds, raised to bound a shock's on a side that the acoustic solution compresses."""
+    ul, ur = left.velocity[0], right.velocity[0]
+    cl, cr = sqrt(gamma * left.p / left.rho), sqrt(gamma * right.p / right.rho)
+    zl, zr = left.rho * cl, right.rho * cr
+    middle = ((zl * ul + zr * ur) + (left.p - right.p)) / (zl + zr)
+    piston = (gamma + 1) / 2
+    return ul - cl - piston * maximum(ul - middle, 0), ur + cr + piston * maximum(middle - ur, 0)
+
+
 def _hllc_flux(left: State, right: State, gamma: float) -> tuple[list[Expr], Expr]:
     """The flux between two states, and the fastest signal."""
     ul, ur = left.velocity[0], right.velocity[0]
-    cl, cr = sqrt(gamma * left.p / left.rho), sqrt(gamma * right.p / right.rho)
-    slow, fast = minimum(ul - cl, ur - cr), maximum(ul + cl, ur + cr)
+    slow, fast = _outer_waves(left, right, gamma)
     ml, mr = left.rho * (slow - ul), right.rho * (fast - ur)
     contact = ((right.p - left.p) + (ml * ul - mr * ur)) / (ml - mr)
     # Only the side that the face lies on is needed; a supersonic wave counts as standing still.

@@ -83,7 +83,7 @@ def _scheme(
     accuracy: float,
     waves: float,
 ) -> Scheme:
-    """The limits on dt times an eigenvalue: for decay, for reactions' accuracy, for oscillations."""
+    """The limits on dt times an eigenvalue: for decay, for accurate reactions, for waves."""
 
     def update(step: Step) -> dict[str, Expr]:
         recording = recording_of(step)

@@ -119,9 +119,9 @@ def choose(
         while tile_depth > 1 and work.halo_points(tile_depth / 2) > math.prod(counts) / 8:
             tile_depth //= 2
         depth = min(deepest, tile_depth if dimension > 1 else max(depth, tile_depth))
-    elif wanted == "auto" and not settings.keys() & {"depth", "tile"}:
-        if classic_seconds(machine, work) <= swept_seconds(machine, work, depth):
-            return classic
+    gains = any(cut) and swept_seconds(machine, work, depth) < classic_seconds(machine, work)
+    if wanted == "auto" and not (tile or gains or settings.keys() & {"depth", "tile"}):
+        return classic
     depth = min(settings.get("depth", depth), 8 * _DEEPEST)
     if "tile" in settings:
         tile = None if settings["tile"] == "off" else tuple((settings["tile"] * 3)[:dimension])

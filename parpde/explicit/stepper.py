@@ -78,6 +78,7 @@ class ExplicitStepper(Stepper):
             raise InputError(f"at the start {cause}. Check the walls and the initial data.")
         if self.memory["rate"] is None:
             self.memory["rate"] = soft
+        self._dt_limit = 1 / hard if hard else None
         dt = self._settings.get("dt")
         if not self._unchecked and (dt * hard if dt else self._cfl) > _ROUND_OFF:
             asked = f"dt = {dt:g}" if dt else f"cfl = {self._cfl:g}"
@@ -85,7 +86,11 @@ class ExplicitStepper(Stepper):
         if dt:
             self.fixed_step = dt
         elif not self._program.rate_varies and soft > 0:
-            self.fixed_step = self._cfl / soft
+            # Data that changes in time must be noticed even where stability allows long steps.
+            longest = self.memory.setdefault("longest", self.clock.resolving(first_output))
+            self.fixed_step = min(
+                self._cfl / soft, longest if self._driven and longest else math.inf
+            )
 
     def _advice(self, rate: float) -> str:
         limit = f", dt <= {1 / rate:.6g} (cfl = 1)" if rate else ""
@@ -140,8 +145,6 @@ class ExplicitStepper(Stepper):
 
     def _advance_fixed(self, target: float, steps: int, longest: float) -> None:
         clock, varies = self.clock, self._program.rate_varies
-        if self._driven and "dt" not in self._settings:
-            longest = min(longest, clock.resolving(target))
         remaining = self.aim(target, longest)
         steps = min(steps, remaining)
         replayable = self.grid.total_points <= _REPLAY_POINTS * self.grid.comm.size
@@ -217,6 +220,7 @@ class ExplicitStepper(Stepper):
         traffic = self.grid.maxima([engine.exchanges, engine.messages, engine.bytes_sent])
         return {
             "decomposition": engine.schedule.name,
+            "dt_limit": self._dt_limit,
             "depth": engine.schedule.depth,
             "tile": engine.schedule.tile and list(engine.schedule.tile),
             **dict(zip(("exchanges", "messages", "message_bytes"), map(int, traffic), strict=True)),

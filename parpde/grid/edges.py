@@ -50,7 +50,7 @@ def _mean_inverse(
         np.broadcast_arrays(*(inverse(at, x) for x in (start, (start + stop) / 2, stop)), *at)[:3]
     )
     shape = samples.shape[1:]
-    mean = (samples[0] + 4 * samples[1] + samples[2]) / 6
+    mean = np.ascontiguousarray((samples[0] + 4 * samples[1] + samples[2]) / 6)
     edge = np.nonzero(_roughness(samples) > _ROUGHNESS)
     if not edge[0].size:
         return mean

@@ -20,7 +20,7 @@ def choose_layout(sizes: Sequence[int], ranks: int, min_width: int) -> tuple[int
     limits = [max(1, size // min_width) for size in sizes]
 
     def surface(layout: tuple[int, ...]) -> tuple[float, tuple[int, ...]]:
-        # A cut across x shortens the vector loops and scatters the file writes, so it counts double.
+        # A cut across x shortens vector loops and scatters file writes, so it counts double.
         cuts = [(parts - 1) / size for parts, size in zip(layout, sizes, strict=True)]
         return sum(cuts) + 1.01 * cuts[0], layout
 

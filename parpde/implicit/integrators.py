@@ -85,8 +85,10 @@ class PetscSteps(Integrator):
         system.linearise(0.0, u, np.zeros(u.shape), 1 / dt)
         self._snes = session.own(ts.getSNES())
         self.solver = Krylov(session, system.operator, session.own(self._snes.getKSP()))
+        if not system.linear and "ksp_rtol" not in session.user_options:
+            self.solver.ksp.setTolerances(rtol=1e-5)  # Newton's next step corrects the rest
         ts.setIJacobian(self._jacobian, self.solver.matrix)
-        self._snes.setTolerances(rtol=1e-10, stol=1e-11, max_it=30)
+        self._snes.setTolerances(rtol=1e-9, stol=1e-11, max_it=30)
         session.set_defaults(
             **(_TS_OPTIONS[scheme] if "ts_type" not in session.user_options else {}),
             ts_adapt_type="none",

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from parpde.errors import InputError, ParpdeError
+from parpde.errors import InputError, NeedsPetscError, ParpdeError
 from parpde.grid.grid import Grid
 from parpde.grid.mpi import Comm, mpi
 from parpde.grid.problem import Problem
@@ -41,7 +41,7 @@ def petsc_for(problem: Problem, needed_for: str | None) -> Any:
     module = find_petsc(problem.comm)
     needed_for = "--petsc" if problem.settings.get("petsc") else needed_for
     if module is None and needed_for:
-        raise InputError(
+        raise NeedsPetscError(
             f"{needed_for} needs PETSc, which is not installed. On Debian or Ubuntu run "
             "'make setup' in parpde's checkout; elsewhere run 'pip install petsc petsc4py' "
             "with the MPI compilers on the PATH, or 'conda install -c conda-forge petsc4py'."

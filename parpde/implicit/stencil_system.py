@@ -120,7 +120,7 @@ class StencilSystem(System):
             block[...] = shifted(padded, self._width, (0,))
 
     def _images(self, field: str, a: int, distance: int) -> list[tuple[Array, Array]]:
-        """The points, as padded indices, and the factors that make up a neighbour along one axis."""
+        """The padded indices and the factors of the points that make up a neighbour on one axis."""
         axis, index = self.grid.axes[a], self.grid.indices()[a] + distance
         origin = self.grid.start[a] - self._width
         factor, terms = np.ones(index.shape), []

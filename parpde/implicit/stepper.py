@@ -18,7 +18,7 @@ from parpde.implicit.residual_system import ResidualSystem
 from parpde.implicit.system import System
 
 DEFAULT_TOL = 1e-5
-_DEFAULT_STEPS = 200  # for schemes that cannot adapt
+DEFAULT_STEPS = 200  # for schemes that cannot adapt
 _FIRST_STEP = 1e-4  # of the time to the first output
 _SAFETY, _MOST_GROWTH, _MOST_CUT = 0.9, 4.0, 0.2
 _WORTH_A_NEW_OPERATOR = 1.2
@@ -59,9 +59,7 @@ class ImplicitStepper(Stepper):
         elif self._scheme in ("trbdf2", "sdole"):
             clock.tol = clock.tol or DEFAULT_TOL
         else:
-            self.fixed_step = self.memory.setdefault(
-                "dt", settings["t_end"] / _DEFAULT_STEPS or 1.0
-            )
+            self.fixed_step = self.memory.setdefault("dt", settings["t_end"] / DEFAULT_STEPS or 1.0)
         self._system.pin(clock.t, self._u)
         fault = self.first_fault()
         if not fault and self._system.gives_slope:

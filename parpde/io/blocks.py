@@ -50,10 +50,15 @@ class Block:
         return max(self.grid.layout[:-1], default=1) == 1
 
 
-def load_h5py(comm: Comm) -> Any:
-    if "h5py" not in sys.modules and comm.size > 1:
-        # Debian's h5py looks for mpiexec's variables to pick its MPI build, and srun sets others.
+def prefer_parallel_h5py() -> None:
+    """Debian's h5py looks for mpiexec's variables to pick its MPI build, and srun sets others."""
+    if "h5py" not in sys.modules:
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
+
+
+def load_h5py(comm: Comm) -> Any:
+    if comm.size > 1:
+        prefer_parallel_h5py()
     import h5py
 
     return h5py

@@ -264,7 +264,7 @@ class _Job:
             from parpde.io.plots import plot_run
 
             assert self.path is not None
-            return plot_run(self.path, self.console.note)
+            return plot_run(self.path)
 
         pictures = on_root(self.comm, draw)
         self.console.note(f"drew {', '.join(picture.name for picture in pictures)} in {self.path}")

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from parpde.errors import RunError
 from parpde.grid.stepper import Stepper
 from parpde.run.archive import Archive
@@ -47,7 +49,9 @@ class Loop:
         self._saved_step = stepper.clock.accepted
 
     def totals(self) -> dict[str, float]:
-        totals = self._equation._totals(self._stepper)
+        with np.errstate(all="ignore"):
+            measured = self._equation._totals(self._stepper)
+        totals = {name: total for name, total in measured.items() if np.isfinite(total)}
         self._record["first_totals"] = totals | self._record.get("first_totals", {})
         return totals
 

@@ -30,7 +30,10 @@ def error_norms(stepper: Stepper) -> dict[str, float] | None:
         "linf": grid.max(largest),
     }
     if not all(map(math.isfinite, norms.values())):
-        problem.note(f"warning: no error is given, as it is not finite for {exact.label}")
+        if problem.settings["exact"]:
+            problem.note(
+                f"warning: the error against {exact.label} is not finite, so none is given"
+            )
         return None
     return norms
 
@@ -45,6 +48,5 @@ def integrate(
             (grid.volumes(indices) * density({f: b[rows] for f, b in fields.items()})).sum()
             for rows, indices in grid.pieces()
         )
-        with np.errstate(all="ignore"):
-            totals[name] = grid.sum(sum(parts))
-    return {name: total for name, total in totals.items() if math.isfinite(total)}
+        totals[name] = grid.sum(sum(parts))
+    return totals

@@ -1,0 +1,1 @@
+"""Refinement studies and stability experiments, run through the ordinary entry points."""
