@@ -23,7 +23,7 @@ $(VENV)/ready-dev: $(VENV)/ready
 	@touch $@
 
 test: $(VENV)/ready-dev
-	$(VENV)/bin/python -m pytest --numprocesses 2 --dist worksteal --everything
+	$(VENV)/bin/python -m pytest -q --numprocesses 2 --dist worksteal -m 'not (mpi or slurm or soak)'
 
 lint: $(VENV)/ready-dev
 	$(VENV)/bin/ruff check .

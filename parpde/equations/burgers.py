@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parpde.arrays import Array
-from parpde.equations.finite_volume import LIMITER, limiter_unused, slope
+from parpde.equations.finite_volume import LIMITER, limited, limiter_unused
 from parpde.explicit.scheme import Scheme, Step
-from parpde.expressions.tree import Expr, maximum
+from parpde.expressions.tree import Expr, maximum, where
 from parpde.grid.problem import Problem
 from parpde.run.equation import Case, Equation
 
@@ -36,11 +36,14 @@ def godunov(step: Step) -> dict[str, Expr]:
 
 
 def muscl(step: Step) -> dict[str, Expr]:
-    """Each face value is traced back along the cell's characteristic for half a step."""
+    """Sweby's form: limiting the flux corrections, not the slopes, keeps it TVD up to cfl 1."""
     u = step["u"]
-    change, nu = slope(step, u, 0), u * (step.dt / step.h[0])
-    upper, lower = u + 0.5 * (1 - maximum(nu, 0)) * change, u - 0.5 * (1 - maximum(-nu, 0)) * change
-    return _advance(step, _godunov_flux(upper, lower[1]))
+    flux, jump = _godunov_flux(u, u[1]), u[1] - u
+    ratio = where(jump != 0, step.dt / step.h[0] / jump, 0)
+    rightward, leftward = 0.5 * u[1] ** 2 - flux, flux - 0.5 * u**2
+    rightward, leftward = rightward * (1 - ratio * rightward), leftward * (1 + ratio * leftward)
+    correction = limited(step, rightward[-1], rightward) - limited(step, leftward, leftward[1])
+    return _advance(step, step.store(flux + 0.5 * correction)[0])
 
 
 def lax_wendroff(step: Step) -> dict[str, Expr]:

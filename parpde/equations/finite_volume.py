@@ -35,15 +35,18 @@ LIMITER = Setting(
 )
 
 
-def limiter_unused(settings: Mapping[str, Any], limited: str) -> dict[str, str]:
+def limiter_unused(settings: Mapping[str, Any], taker: str) -> dict[str, str]:
     scheme = settings["scheme"]
-    return {} if scheme == limited else {"limiter": f"{scheme} takes no limiter"}
+    return {} if scheme == taker else {"limiter": f"{scheme} takes no limiter"}
+
+
+def limited(step: Step, below: Expr, above: Expr) -> Expr:
+    return _LIMITERS[recording_of(step).problem.settings["limiter"]](below, above)
 
 
 def slope(step: Step, value: Expr, axis: int) -> Expr:
     """The limited change of a value across its cell."""
-    limiter = _LIMITERS[recording_of(step).problem.settings["limiter"]]
-    return limiter(value - value.shift(axis, -1), value.shift(axis, 1) - value)
+    return limited(step, value - value.shift(axis, -1), value.shift(axis, 1) - value)
 
 
 def split(

@@ -89,6 +89,7 @@ def _scheme(
         recording = recording_of(step)
         fields, trees = recording.problem.fields, stencils(recording.problem)
         start = {field: step[field] for field in fields}
+        step.limit(0)  # where no right-hand side reads a field, any step is stable
         _probe_jacobian(step, trees, start)
         recording.rates = partial(_rates, fields, reach, accuracy, waves)
 

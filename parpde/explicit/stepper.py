@@ -26,6 +26,8 @@ _REPLAY_POINTS = 1 << 20  # blocks up to this size keep a copy, to find the step
 
 def explicit_method(scheme: Scheme, problem: Problem) -> Method:
     program = Program(Recording(scheme, problem))
+    if not program.peak_keys and not program.fixed_peaks and "dt" not in problem.settings:
+        raise InputError("the scheme declares no stability limit. Call step.limit(), or give --dt.")
     min_width = max(program.ghost) + 1
     for axis, ghost in zip(problem.axes, program.ghost, strict=False):
         if axis.size < ghost + (not axis.periodic and not axis.centred):

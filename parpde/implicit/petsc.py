@@ -116,7 +116,7 @@ class Session:
         for key in self._given:
             ask(None, key.encode(), ctypes.byref(used))
             if not used.value:
-                self._note(f"PETSc did not use the option -{key}; check its spelling")
+                self._note(f"warning: PETSc did not use the option -{key}; check its spelling")
         self._given = {}
 
     @contextmanager

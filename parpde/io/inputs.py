@@ -43,8 +43,16 @@ class Parameters(Mapping[str, float]):
         self.used: set[str] = set()
 
     def __getitem__(self, name: str) -> float:
+        if name not in self.values_by_name:
+            raise InputError(f"the parameter '{name}' has no value. Give --param {name}=VALUE.")
         self.used.add(name)
         return self.values_by_name[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.values_by_name
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default
 
     def __iter__(self) -> Any:
         return iter(self.values_by_name)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from parpde.grid.axis import Axis
-from parpde.io.header import snapshot_name
+from parpde.io.header import CENTRES, snapshot_name
 
 
 def _data(parent: ElementTree.Element, shape: Sequence[int], source: str | None) -> None:
@@ -19,6 +19,36 @@ def _data(parent: ElementTree.Element, shape: Sequence[int], source: str | None)
     item.text = source or "0"
 
 
+def _mesh(
+    parent: ElementTree.Element, file: str, sizes: dict[str, int], fields: Sequence[str]
+) -> ElementTree.Element:
+    """`sizes` holds the coordinate datasets' names and lengths, x first."""
+    # Always three axes: VTK would lay a 2-D mesh in the y-z plane.
+    coordinates = [
+        *((f"{file}:/{name}", size) for name, size in sizes.items()),
+        (None, 1),
+        (None, 1),
+    ][:3]
+    shape = [size for _, size in coordinates[::-1]]
+    grid = ElementTree.SubElement(parent, "Grid", Name=" ".join(fields), GridType="Uniform")
+    ElementTree.SubElement(
+        grid, "Topology", TopologyType="3DRectMesh", Dimensions=" ".join(map(str, shape))
+    )
+    geometry = ElementTree.SubElement(grid, "Geometry", GeometryType="VXVYVZ")
+    for source, size in coordinates:
+        _data(geometry, [size], source)
+    for field in fields:
+        attribute = ElementTree.SubElement(grid, "Attribute", Name=field, Center="Node")
+        _data(attribute, shape, f"{file}:/{field}")
+    return grid
+
+
+def _collection(parent: ElementTree.Element, kind: str) -> ElementTree.Element:
+    return ElementTree.SubElement(
+        parent, "Grid", Name="run", GridType="Collection", CollectionType=kind
+    )
+
+
 def xdmf_text(
     axes: Sequence[Axis],
     fields: Sequence[str],
@@ -27,34 +57,16 @@ def xdmf_text(
 ) -> str:
     """`times` holds each snapshot's number and time."""
     root = ElementTree.Element("Xdmf", Version="2.0")
-    series = ElementTree.SubElement(
-        ElementTree.SubElement(root, "Domain"),
-        "Grid",
-        Name="run",
-        GridType="Collection",
-        CollectionType="Temporal",
-    )
-    # Always three axes: VTK would lay a 2-D mesh in the y-z plane.
-    shape = [1] * (3 - len(axes)) + [axis.size for axis in axes[::-1]]
+    series = _collection(ElementTree.SubElement(root, "Domain"), "Temporal")
+    sizes = {axis.name: axis.size for axis in axes}
     for number, time in times:
         file = snapshot_name(number)
-        grid = ElementTree.SubElement(series, "Grid", Name=file, GridType="Uniform")
-        ElementTree.SubElement(grid, "Time", Value=repr(time))
-        ElementTree.SubElement(
-            grid, "Topology", TopologyType="3DRectMesh", Dimensions=" ".join(map(str, shape))
-        )
-        geometry = ElementTree.SubElement(grid, "Geometry", GeometryType="VXVYVZ")
-        for a, size in enumerate(shape[::-1]):
-            _data(geometry, [size], f"{file}:/{axes[a].name}" if a < len(axes) else None)
-        for field in fields:
-            between = field in staggered
-            attribute = ElementTree.SubElement(
-                grid,
-                "Attribute",
-                Name=field,
-                AttributeType="Scalar",
-                Center="Cell" if between else "Node",
-            )
-            _data(attribute, [*shape[:2], shape[2] - between], f"{file}:/{field}")
+        if staggered:  # a block of its own, as VTK drops cell data on a line
+            grid = _collection(series, "Spatial")
+            _mesh(grid, file, sizes, [field for field in fields if field not in staggered])
+            _mesh(grid, file, {CENTRES: axes[0].cells}, staggered)
+        else:
+            grid = _mesh(series, file, sizes, fields)
+        grid.insert(0, ElementTree.Element("Time", Value=repr(time)))
     ElementTree.indent(root, " ")
     return '<?xml version="1.0"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"

@@ -32,7 +32,7 @@ from parpde.run.result import Result
 from parpde.run.settings import Role
 from parpde.run.signals import catching_signals
 from parpde.run.stopping import Watch
-from parpde.run.stored_settings import encode
+from parpde.run.stored_settings import encode, file_digests
 
 
 def solve(
@@ -169,13 +169,14 @@ class _Job:
         with stopwatch.timing("solve"):
             stepper = self.method.start(grid)
         stopwatch.seconds["solve"] -= stepper.compile_seconds
+        digests = on_root(grid.comm, lambda: file_digests(self._stored_settings()))
         header = self.header and restore(stepper, self.header)
         if header is None:
             self.equation._fill_initial(stepper)
-            record = {"facts": self.equation._facts(stepper)}
+            record = {"facts": self.equation._facts(stepper), "files": digests}
         else:
-            record = {key: header.state[key] for key in ("facts", "first_totals")}
-            self._require_time_left(header)
+            record = {key: header.state[key] for key in ("facts", "files", "first_totals")}
+            self._check_continuation(header, digests)
         first_step = stepper.clock.accepted
         with stopwatch.timing("solve"):
             stepper.begin(self.first_output)
@@ -209,7 +210,12 @@ class _Job:
             coordinates[CENTRES] = grid.staggered().points()[0]
         return Result(summary, stepper.fields(), coordinates, stepper.clock)
 
-    def _require_time_left(self, header: Header) -> None:
+    def _check_continuation(self, header: Header, digests: dict[str, str]) -> None:
+        for path, _ in digests.items() - header.state["files"].items():
+            raise InputError(
+                f"{path} has changed since the run began. Put the old file back, or start a new "
+                "run from the snapshot with --initial @FILE."
+            )
         if self.settled.settings["t_end"] < header.time:
             raise InputError(f"the run is already at t = {header.time:.9g}. Give a later --t-end.")
 

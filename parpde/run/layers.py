@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from parpde.errors import InputError, hint
 from parpde.run import settings as declared
 from parpde.run.equation import Case, Equation
@@ -133,13 +135,18 @@ def settle(
     base = merge(equation, [defaults, equation._read(equation.defaults), from_case])
     settings = defaults | merge(equation, [base if earlier is None else earlier, *layers])
 
+    if "cells" not in given and isinstance(settings.get("mesh"), np.ndarray):
+        settings["cells"] = [max(1, settings["mesh"].size - 1)]
+    dimension = _dimension(given) or len(settings.get("cells", [0]))
+    if dimension not in equation.dimensions:
+        allowed = " or ".join(map(str, equation.dimensions))
+        raise InputError(f"{equation.name} is not {dimension}-D. Give --cells {allowed} count(s).")
     for name in ("cells", "t_end"):
         if name in known and name not in settings:
             raise InputError(f"{equation.name} needs {known[name].flag}. Give it.")
-    dimension = _dimension(given) or len(settings["cells"])
     if "cells" not in given and len(settings["cells"]) == 1:
         settings["cells"] = settings["cells"] * dimension
-    _check_dimension(equation, settings, from_case, dimension)
+    _check_dimension(settings, from_case, dimension)
     for each in (base, settings):
         each["cells"] = settings["cells"]
         each["domain"] = each["domain"] * (dimension if len(each["domain"]) == 1 else 1)
@@ -162,10 +169,7 @@ def settle(
     return Settled(settings, case, changed, given, borrowed)
 
 
-def _check_dimension(equation: Equation, settings: Layer, case: Layer, dimension: int) -> None:
-    if dimension not in equation.dimensions:
-        allowed = " or ".join(map(str, equation.dimensions))
-        raise InputError(f"{equation.name} is not {dimension}-D. Give --cells {allowed} count(s).")
+def _check_dimension(settings: Layer, case: Layer, dimension: int) -> None:
     if len(case.get("cells", ())) > dimension or len(settings["cells"]) != dimension:
         example = ",".join(map(str, case.get("cells", settings["cells"])))
         raise InputError(

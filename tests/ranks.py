@@ -1,0 +1,40 @@
+"""For tests that run on every rank of a job: compare the job with one rank working alone."""
+
+import numpy as np
+from support import solve
+
+from parpde.grid.mpi import mpi
+
+WORLD, SELF = mpi().COMM_WORLD, mpi().COMM_SELF
+
+
+def everywhere(condition):
+    """True on all ranks or on none, so that a failed assertion leaves no rank waiting."""
+    return all(WORLD.allgather(bool(condition)))
+
+
+def gap(parallel, serial):
+    """The largest difference on any rank; infinite unless the ranks' blocks cover the grid."""
+    largest, covered = 0.0, 0
+    for name, block in parallel.fields.items():
+        whole = serial.fields[name]
+        lines = [
+            np.searchsorted(serial.coordinates[axis], parallel.coordinates[axis])
+            for axis in (
+                ["x_centre"]
+                if name == "p" and "x_centre" in serial.coordinates
+                else "xyz"[: block.ndim]
+            )
+        ]
+        largest = max(
+            largest, np.nan_to_num(abs(block - whole[np.ix_(*lines[::-1])]), nan=np.inf).max()
+        )
+        covered += block.size
+    whole_size = sum(values.size for values in serial.fields.values())
+    return max(WORLD.allgather(largest)) if WORLD.allreduce(covered) == whole_size else np.inf
+
+
+def gap_to_serial(equation, parallel_only=None, **settings):
+    serial = solve(equation, comm=SELF, **settings)
+    parallel = solve(equation, **settings | (parallel_only or {}))
+    return gap(parallel, serial) if parallel.steps == serial.steps else np.inf
