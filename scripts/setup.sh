@@ -38,6 +38,10 @@ fi
 
 echo "Installing parpde${extra} and its Python packages into .venv"
 $python -m pip install --quiet --editable ".${extra}" "$numpy"
+if $on_distribution; then
+  # pip does not recognise Debian's parallel h5py, and puts a serial one in front of it.
+  $python -m pip uninstall --quiet --yes h5py 2>/dev/null
+fi
 
 if ! PATH=.venv/bin:$PATH command -v mpiexec >/dev/null; then
   echo "Missing: MPI. Load your MPI module, or run: .venv/bin/pip install mpich" >&2

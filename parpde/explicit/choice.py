@@ -18,7 +18,7 @@ from parpde.grid.mpi import mpi
 _SECONDS_FOR_EACH_OPERATION = 0.04e-9
 _BANDWIDTH = 5e9
 _LEVEL_1_BYTES = 32 << 10
-_LEVEL_2_BYTES = 512 << 10
+_LEVEL_3_BYTES = 4 << 20  # one core's share
 _DEEPEST = 512
 _SWEEP_SECONDS = 0.5  # a run can stop only between sweeps
 
@@ -60,16 +60,15 @@ def _cache_tile(program: Program, counts: list[int]) -> tuple[tuple[int, ...] | 
     reach = max(1, *program.reach(2)) / 2
     block_bytes = point_bytes * math.prod(counts)
     if len(counts) == 1:
-        width = max(256, _LEVEL_1_BYTES * 3 // 4 // point_bytes)
-        return (
-            ((width,), max(2, int(64 / reach))) if block_bytes > 2 * _LEVEL_1_BYTES else (None, 1)
-        )
-    if block_bytes <= _LEVEL_2_BYTES:
+        tile = (max(512, _LEVEL_1_BYTES // 2 // point_bytes),)
+        return (tile, max(2, int(256 / reach))) if block_bytes > 2 * _LEVEL_1_BYTES else (None, 1)
+    if block_bytes <= _LEVEL_3_BYTES:
         return None, 1
+    # Long rows in the last cache beat short ones in a nearer cache: prefetching needs a run-up.
+    width = max(1024, 64 * 1024 // point_bytes) + 256
     if len(counts) == 2:
-        depth = max(2, int(32 / reach))
-        return (max(256, 8192 // point_bytes), 4), depth
-    return (counts[0] + 64, 16, 2), max(1, int(8 / reach))
+        return (width, 4), max(2, int(32 / reach))
+    return (width, 32, 2), max(1, int(16 / reach))
 
 
 def choose(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from parpde.explicit.scheme import Coefficient, Stage, Value
 from parpde.expressions.source import statements
-from parpde.expressions.tree import Expr, largest_subtrees, loads, name, replace, rewrite
+from parpde.expressions.tree import HERE, Expr, Offset, largest_subtrees, loads, name, replace, rewrite, walk
 
 _TEMPLATE = """\
 import math
@@ -26,11 +26,7 @@ def box(nx, ny, nz, sy, sz, t, peaks, keys, scalars, {arrays}):
     pointers_are_distinct()
 {before}
     for k in range(nz):
-        for j in range(ny):
-            row = j * sy + k * sz
-            for i in range(nx):
-                p = row + i
-{body}
+{loops}
 {after}
 
 
@@ -43,6 +39,15 @@ def kernel(arguments, shared, x, y, z, nx, ny, nz, step):
     box(nx, ny, nz, sy, sz, t, words(frame[PEAKS]), words(arguments + {keys_at}),
         doubles(given[0]), {pointers})
 """
+_LOOP = """\
+        for j in range({rows}):
+            row = j * sy + k * sz
+            for i in range(nx):
+                p = row + i
+{body}"""
+# A light stencil is bound by its loads. Rows taken together share those of the rows between them.
+_ROWS_TOGETHER = 4
+_LIGHT_STENCIL = 40  # nodes
 
 
 @dataclass
@@ -69,7 +74,7 @@ def _multiply_by_reciprocal(node: Expr) -> Expr:
     return node
 
 
-def _index(offset: tuple[int, int, int]) -> str:
+def _index(offset: Offset) -> str:
     terms = zip(offset, ("", " * sy", " * sz"), strict=True)
     return "p" + "".join(f" + {distance}{stride}" for distance, stride in terms if distance)
 
@@ -78,38 +83,55 @@ def _indented(lines: list[str], depth: int) -> str:
     return "\n".join("    " * depth + line for line in lines)
 
 
+def _rows_together(stage: Stage, roots: list[Expr]) -> int:
+    offsets = [leaf.value[1] for leaf in loads(*roots)]
+    # In 3-D the extra streams through memory cost more than the shared loads save.
+    across_rows = any(y for _, y, _ in offsets) and not any(z for _, _, z in offsets)
+    light = len(walk(*roots)) <= _LIGHT_STENCIL and not stage.watched
+    return _ROWS_TOGETHER if across_rows and light else 1
+
+
 def generate(stage: Stage, slots: Mapping[Value, int]) -> KernelSource:
     roots = [rewrite(root, _multiply_by_reciprocal) for root in stage.roots]
     scalars = largest_subtrees(roots, _is_uniform)
     stand_ins = {scalar: name(f"c{place}") for place, scalar in enumerate(scalars)}
     roots = [replace(root, stand_ins) for root in roots]
-    leaves = {leaf: leaf.value for leaf in (*stand_ins.values(), name("t"))}
+    written = {slots[value] for value in stage.outputs}
+    pointers: dict[tuple[int | Coefficient, int], str] = {}
 
-    arrays: dict[int | Coefficient, str] = {}
+    def element(key: Value | Coefficient, offset: Offset) -> str:
+        """A written array gets a pointer for each row, so that stores provably do not overlap."""
+        array = slots[key] if isinstance(key, Value) else key
+        row, offset = (offset[1], HERE) if array in written else (0, offset)
+        return f"{pointers.setdefault((array, row), f'a{len(pointers)}')}[{_index(offset)}]"
 
-    def array(key: Value | Coefficient) -> str:
-        return arrays.setdefault(slots[key] if isinstance(key, Value) else key, f"a{len(arrays)}")
+    def loop(rows: str, count: int) -> str:
+        shifted = [root[0, row] for row in range(count) for root in roots]
+        leaves = {leaf: leaf.value for leaf in (*stand_ins.values(), name("t"))}
+        body, results = statements(shifted, leaves | {n: element(*n.value) for n in loads(*shifted)})
+        # Stores come last, as an output may take the place of an input.
+        targets = [element(value, (0, row, 0)) for row in range(count) for value in stage.outputs]
+        body += [f"{target} = {result}" for target, result in zip(targets, results, strict=False)]
+        for place, result in enumerate(results[len(targets) :]):
+            body.append(f"peak{place} = max(peak{place}, magnitude_bits({result}))")
+        return _LOOP.format(rows=rows, body=_indented(body, 4))
 
-    for leaf in loads(*roots):
-        leaves[leaf] = f"{array(leaf.value[0])}[{_index(leaf.value[1])}]"
-    body, results = statements(roots, leaves)
+    count = _rows_together(stage, roots)
+    loops = [loop(f"0, ny - {count - 1}, {count}", count)]
+    loops += [loop(f"ny - ny % {count}, ny", 1)] if count > 1 else []
+    peaks = [(f"peak{place}", f"peaks[keys[{place}]]") for place in range(len(stage.watched))]
     before = [f"c{place} = scalars[{place}]" for place in range(len(scalars))]
-    after = []
-    # Stores come last, as an output may take the place of an input.
-    body += [f"{array(v)}[p] = {result}" for v, result in zip(stage.outputs, results, strict=False)]
-    for place, result in enumerate(results[len(stage.outputs) :]):
-        before.append(f"peak{place} = peaks[keys[{place}]]")
-        body.append(f"peak{place} = max(peak{place}, magnitude_bits({result}))")
-        after.append(f"peaks[keys[{place}]] = peak{place}")
+    arrays = list(dict.fromkeys(array for array, _ in pointers))
     text = _TEMPLATE.format(
-        pointer_count=len(arrays) + 1,
-        arrays=", ".join(arrays.values()),
-        before=_indented(before, 1),
-        body=_indented(body, 4),
-        after=_indented(after, 1),
+        pointer_count=len(pointers) + 1,
+        arrays=", ".join(pointers.values()),
+        before=_indented(before + [f"{local} = {kept}" for local, kept in peaks], 1),
+        loops="\n".join(loops),
+        after=_indented([f"{kept} = {local}" for local, kept in peaks], 1),
         keys_at=8 * (len(arrays) + 1),
         pointers=", ".join(
-            f"doubles(frame[BUFFERS + given[{place + 1}]] + start)" for place in range(len(arrays))
+            f"doubles(frame[BUFFERS + given[{arrays.index(array) + 1}]] + start + {8 * row} * sy)"
+            for array, row in pointers
         ),
     )
-    return KernelSource(text, scalars, list(arrays))
+    return KernelSource(text, scalars, arrays)

@@ -71,6 +71,10 @@ class ExplicitStepper(Stepper):
     def hidden(self) -> dict[str, Array]:
         return {n: block for n, block in self._blocks().items() if n not in self.problem.fields}
 
+    def fill_initial(self) -> None:
+        self.engine.storage.clear()
+        super().fill_initial()
+
     def begin(self, first_output: float) -> None:
         self.engine.set_step(self.clock.dt)
         hard, soft = self._measure_rates()

@@ -1,6 +1,8 @@
 """A rank's buffers: padded, aligned, and addressed by the frame that kernels share."""
 
+import mmap
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,11 +14,23 @@ from parpde.grid.grid import Grid
 
 LINE = 8  # doubles in a cache line
 _PAGE = 512
+_HUGE_PAGE = 2 << 20
 
 
 def _off_page(length: int) -> int:
     """A whole, odd number of cache lines, so that rows spread over the cache's sets."""
     return (-(-length // LINE) | 1) * LINE
+
+
+def _zeros(count: int) -> Array:
+    """On huge pages where the system has them, as tiles visit many rows at once."""
+    if 8 * count < _HUGE_PAGE // 2 or not hasattr(mmap, "MADV_HUGEPAGE"):
+        return np.zeros(count)
+    memory = mmap.mmap(-1, 8 * count + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE)
+    with suppress(OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    values = np.frombuffer(memory)
+    return values[-values.ctypes.data % _HUGE_PAGE // 8 :][:count]
 
 
 class Storage:
@@ -41,7 +55,7 @@ class Storage:
         self.frame[tables.BUFFERS :] = list(self._views)
 
     def _allocate(self, place: int, total: int) -> tuple[int, Array]:
-        memory = np.zeros(self.strides[2] * self.extent[2] + _PAGE)
+        memory = _zeros(self.strides[2] * self.extent[2] + _PAGE)
         # Buffers start at different places in a page, or loads would stall behind stores.
         wanted = place * _PAGE // total // LINE * LINE
         memory = memory[(wanted - memory.ctypes.data // 8) % _PAGE :]
@@ -67,6 +81,11 @@ class Storage:
     def indices(self) -> list[Array]:
         """The global indices of the padded arrays."""
         return self.grid.indices(self.low)
+
+    def clear(self) -> None:
+        """Writing every page makes a lack of memory show at the start, not in the first step."""
+        for slot in range(self._program.slot_count):
+            self.padded(slot).fill(0)
 
     def sample_coefficients(self) -> None:
         *across, slowest = self.indices()
