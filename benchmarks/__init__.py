@@ -1,0 +1,1 @@
+"""parpde beside its peers: `make bench`, or `python -m benchmarks --help`."""

@@ -1,0 +1,1 @@
+"""Each peer's side of the workloads. These run in the peers' own venv."""
