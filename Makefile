@@ -44,3 +44,4 @@ soak: $(VENV)/ready-dev
 
 bench: .venv-peers/ready
 	$(VENV)/bin/python -m benchmarks
+	$(VENV)/bin/python -m benchmarks.model

@@ -20,11 +20,12 @@ def _solve(equation: str, **settings: Any) -> Any:
 def _answer(result: Any) -> list[float]:
     from mpi4py import MPI
 
-    world, lines = MPI.COMM_WORLD, list(result.coordinates.values())[::-1]
-    whole = [np.unique(np.concatenate(world.allgather(line))) for line in lines]
-    start = [int(np.searchsorted(full, line[0])) for full, line in zip(whole, lines, strict=True)]
-    block = next(iter(result.fields.values()))
-    return list(world.allreduce(problems.probe(block, start, [len(full) for full in whole])))
+    world, start, shape = MPI.COMM_WORLD, [], []
+    for line in list(result.coordinates.values())[::-1]:
+        blocks = set(world.allgather((line[0], len(line))))
+        start.append(sum(size for first, size in blocks if first < line[0]))
+        shape.append(sum(size for _, size in blocks))
+    return list(world.allreduce(problems.probe(next(iter(result.fields.values())), start, shape)))
 
 
 def timed(equation: str, per: float = 1, against_exact: bool = False, **settings: Any) -> Sampler:
@@ -78,18 +79,28 @@ def gas(case: str, cells: list[int], reference: str, error: float) -> Sampler:
     return sample
 
 
-def peak_memory(points: int, **settings: Any) -> Sampler:
-    """The most that any rank has held beyond a process that has solved a tiny problem."""
+def with_memory(equation: str, cells: list[int], **settings: Any) -> Sampler:
+    """The most that any rank holds beyond a process that has solved the same on a tiny grid."""
     from mpi4py import MPI
 
-    def peak(size: int) -> int:
-        dt = problems.heat_step(size, 2)
-        steps = {"dt": dt, "t_end": 64 * dt, "snapshots": 1, "output": "run", "overwrite": True}
-        _solve("Heat", scheme="ftcs", cells=[size - 1] * 2, **steps, **settings)
+    def peak() -> int:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
-    loaded = peak(16)
-    return lambda: {"value": max(MPI.COMM_WORLD.allgather(peak(points) - loaded))}
+    _solve(equation, cells=[64] * len(cells), **settings)
+    loaded = peak()
+
+    def sample() -> Sample:
+        result = _solve(equation, cells=cells, **settings)
+        value = max(MPI.COMM_WORLD.allgather(peak() - loaded))
+        return {"value": value, "answer": _answer(result), "summary": result.summary}
+
+    return sample
+
+
+def peak_memory(points: int) -> Sampler:
+    dt = problems.heat_step(points, 2)
+    steps = {"dt": dt, "t_end": 32 * dt, "snapshots": 1, "output": "run", "overwrite": True}
+    return with_memory("Heat", [points - 1] * 2, scheme="ftcs", **steps)
 
 
 def snapshot(points: int) -> Sampler:

@@ -118,7 +118,7 @@ _VARIABLE = {
     "exact": _SINES,
 }
 _SPOT = "exp(-((x - 0.5)^2 + (y - 0.5)^2)/(4*({0} + 0.002)))*0.002/({0} + 0.002)"
-_IMPLICIT = {"scheme": "backward-euler", "cells": [256, 256], "dt": 1e-4, "t_end": 2e-3}
+_IMPLICIT = {"scheme": "backward-euler", "cells": [256, 256], "dt": 1e-4, "t_end": 5e-3}
 _IMPORTS = "import numpy, scipy.fft, scipy.linalg, numba, h5py, mpi4py.MPI, petsc4py.PETSc"
 _NEW_START = "import numpy as np; u = np.random.default_rng(0).uniform(-0.1, 0.1, (64, 64)); "
 _NEW_OURS = (
@@ -217,6 +217,7 @@ ROWS = {
         3,
         "s",
         _ours("timed", equation="Laplace", against_exact=True, **_VARIABLE),
+        # Its default, LU, takes four times as long.
         [Side("FiPy, PyAMG", "peers.fipy_side.variable_laplace", {"cells": 1024, "solver": "amg"})],
         lambda ours, theirs: max(ours[0], theirs[0]) < 2e-6,
     ),
@@ -227,19 +228,19 @@ ROWS = {
         _ours(
             "timed",
             equation="Heat",
-            per=20,
+            per=50,
             against_exact=True,
             initial=_SPOT.format(0),
             exact=_SPOT.format("t"),
             **_IMPLICIT,
         ),
         [
+            # Its multigrid and LU solvers take 2.7 and 5.6 times as long for a step.
             Side(
-                f"FiPy, {solver.upper()}",
+                "FiPy, CG",
                 "peers.fipy_side.implicit_heat",
-                {"cells": 256, "dt": 1e-4, "steps": 20, "solver": solver},
+                {"cells": 256, "dt": 1e-4, "steps": 50, "solver": "cg"},
             )
-            for solver in ("cg",)
         ],
         same_error,
     ),

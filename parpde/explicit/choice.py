@@ -68,7 +68,7 @@ def _cache_tile(program: Program, counts: list[int]) -> tuple[tuple[int, ...] | 
     width = max(1024, 64 * 1024 // point_bytes) + 256
     if len(counts) == 2:
         return (width, 4), max(2, int(32 / reach))
-    return (width, 32, 2), max(1, int(16 / reach))
+    return (width, 48, 4), max(1, int(16 / reach))
 
 
 def choose(

@@ -5,7 +5,18 @@ from dataclasses import dataclass
 
 from parpde.explicit.scheme import Coefficient, Stage, Value
 from parpde.expressions.source import statements
-from parpde.expressions.tree import HERE, Expr, Offset, largest_subtrees, loads, name, replace, rewrite, walk
+from parpde.expressions.tree import (
+    HERE,
+    Expr,
+    Offset,
+    largest_subtrees,
+    load,
+    loads,
+    name,
+    replace,
+    rewrite,
+    walk,
+)
 
 _TEMPLATE = """\
 import math
@@ -25,7 +36,6 @@ from parpde.explicit.tables import *
 def box(nx, ny, nz, sy, sz, t, peaks, keys, scalars, {arrays}):
     pointers_are_distinct()
 {before}
-    for k in range(nz):
 {loops}
 {after}
 
@@ -40,13 +50,14 @@ def kernel(arguments, shared, x, y, z, nx, ny, nz, step):
         doubles(given[0]), {pointers})
 """
 _LOOP = """\
-        for j in range({rows}):
+    for k in range({ranges[2]}):
+        for j in range({ranges[1]}):
             row = j * sy + k * sz
             for i in range(nx):
                 p = row + i
 {body}"""
 # A light stencil is bound by its loads. Rows taken together share those of the rows between them.
-_ROWS_TOGETHER = 4
+_ROWS_TOGETHER = {1: 4, 2: 2}
 _LIGHT_STENCIL = 40  # nodes
 
 
@@ -83,42 +94,50 @@ def _indented(lines: list[str], depth: int) -> str:
     return "\n".join("    " * depth + line for line in lines)
 
 
-def _rows_together(stage: Stage, roots: list[Expr]) -> int:
-    offsets = [leaf.value[1] for leaf in loads(*roots)]
-    # In 3-D the extra streams through memory cost more than the shared loads save.
-    across_rows = any(y for _, y, _ in offsets) and not any(z for _, _, z in offsets)
+def _rows_together(stage: Stage, roots: list[Expr]) -> tuple[int, int]:
+    """The axis along which rows are taken together, and how many."""
+    axis = max((a for leaf in loads(*roots) for a in (1, 2) if leaf.value[1][a]), default=0)
     light = len(walk(*roots)) <= _LIGHT_STENCIL and not stage.watched
-    return _ROWS_TOGETHER if across_rows and light else 1
+    return (axis, _ROWS_TOGETHER[axis]) if axis and light else (1, 1)
 
 
-def generate(stage: Stage, slots: Mapping[Value, int]) -> KernelSource:
+def generate(stage: Stage, slots: Mapping[Value, int], dimension: int) -> KernelSource:
     roots = [rewrite(root, _multiply_by_reciprocal) for root in stage.roots]
     scalars = largest_subtrees(roots, _is_uniform)
     stand_ins = {scalar: name(f"c{place}") for place, scalar in enumerate(scalars)}
     roots = [replace(root, stand_ins) for root in roots]
+    axis, count = _rows_together(stage, roots)
     written = {slots[value] for value in stage.outputs}
     pointers: dict[tuple[int | Coefficient, int], str] = {}
 
     def element(key: Value | Coefficient, offset: Offset) -> str:
         """A written array gets a pointer for each row, so that stores provably do not overlap."""
         array = slots[key] if isinstance(key, Value) else key
-        row, offset = (offset[1], HERE) if array in written else (0, offset)
+        row, offset = (offset[axis], HERE) if array in written else (0, offset)
         return f"{pointers.setdefault((array, row), f'a{len(pointers)}')}[{_index(offset)}]"
 
     def loop(rows: str, count: int) -> str:
-        shifted = [root[0, row] for row in range(count) for root in roots]
+        shifted = [root.shift(axis, row) for row in range(count) for root in roots]
         leaves = {leaf: leaf.value for leaf in (*stand_ins.values(), name("t"))}
-        body, results = statements(shifted, leaves | {n: element(*n.value) for n in loads(*shifted)})
+        body, results = statements(
+            shifted, leaves | {n: element(*n.value) for n in loads(*shifted)}
+        )
         # Stores come last, as an output may take the place of an input.
-        targets = [element(value, (0, row, 0)) for row in range(count) for value in stage.outputs]
+        targets = [
+            element(*load(value).shift(axis, row).value)
+            for row in range(count)
+            for value in stage.outputs
+        ]
         body += [f"{target} = {result}" for target, result in zip(targets, results, strict=False)]
         for place, result in enumerate(results[len(targets) :]):
             body.append(f"peak{place} = max(peak{place}, magnitude_bits({result}))")
-        return _LOOP.format(rows=rows, body=_indented(body, 4))
+        return _LOOP.format(ranges=sizes | {axis: rows}, body=_indented(body, 4))
 
-    count = _rows_together(stage, roots)
-    loops = [loop(f"0, ny - {count - 1}, {count}", count)]
-    loops += [loop(f"ny - ny % {count}, ny", 1)] if count > 1 else []
+    # Loops that are known to run once vanish, which matters for the short rows of a sweep.
+    sizes = {1: "ny" if dimension > 1 else "1", 2: "nz" if dimension > 2 else "1"}
+    size, stride = sizes[axis], ("sy", "sz")[axis - 1]
+    loops = [loop(f"0, {size} - {count - 1}, {count}", count)]
+    loops += [loop(f"{size} - {size} % {count}, {size}", 1)] if count > 1 else []
     peaks = [(f"peak{place}", f"peaks[keys[{place}]]") for place in range(len(stage.watched))]
     before = [f"c{place} = scalars[{place}]" for place in range(len(scalars))]
     arrays = list(dict.fromkeys(array for array, _ in pointers))
@@ -130,7 +149,7 @@ def generate(stage: Stage, slots: Mapping[Value, int]) -> KernelSource:
         after=_indented([f"{kept} = {local}" for local, kept in peaks], 1),
         keys_at=8 * (len(arrays) + 1),
         pointers=", ".join(
-            f"doubles(frame[BUFFERS + given[{arrays.index(array) + 1}]] + start + {8 * row} * sy)"
+            f"doubles(frame[BUFFERS + given[{arrays.index(array) + 1}]] + start + {8 * row} * {stride})"
             for array, row in pointers
         ),
     )

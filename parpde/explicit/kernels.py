@@ -17,7 +17,7 @@ class Kernels:
     def __init__(self, program: Program, comm: Comm, note: Callable[[str], None]) -> None:
         self._program = program
         self._sources = {
-            task: generate(task.stage, routine.slots)
+            task: generate(task.stage, routine.slots, program.dimension)
             for routine in program.routines
             for task in routine.tasks
         }

@@ -42,6 +42,38 @@ _FAR = 1 << 60
 _OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy"}
 
 
+@njit(types.void(*[types.int64] * 4), **_OPTIONS)
+def _run_tiles(pass_address: int, levels: int, frame_address: int, first_step: int) -> None:
+    this = words(pass_address)
+    # The slowest axis is innermost, so tiles move as a wavefront through memory.
+    for i in range(this[COUNT]):
+        x1 = this[CUT] + i * this[PITCH]
+        x0 = select(i > 0, x1 - this[PITCH], -_FAR)
+        x1 = select(i + 1 < this[COUNT], x1, _FAR)
+        for j in range(this[COUNT + 1]):
+            y1 = this[CUT + 1] + j * this[PITCH + 1]
+            y0 = select(j > 0, y1 - this[PITCH + 1], -_FAR)
+            y1 = select(j + 1 < this[COUNT + 1], y1, _FAR)
+            for k in range(this[COUNT + 2]):
+                z1 = this[CUT + 2] + k * this[PITCH + 2]
+                z0 = select(k > 0, z1 - this[PITCH + 2], -_FAR)
+                z1 = select(k + 1 < this[COUNT + 2], z1, _FAR)
+                for row in range(this[FIRST], this[LAST]):
+                    level = words(levels + 8 * LEVEL_WORDS * row)
+                    x = max(level[LOW], x0 - level[SKEW])
+                    y = max(level[LOW + 1], y0 - level[SKEW + 1])
+                    z = max(level[LOW + 2], z0 - level[SKEW + 2])
+                    nx = min(level[HIGH], x1 - level[SKEW]) - x
+                    ny = min(level[HIGH + 1], y1 - level[SKEW + 1]) - y
+                    nz = min(level[HIGH + 2], z1 - level[SKEW + 2]) - z
+                    if (nx > 0) & (ny > 0) & (nz > 0):
+                        step = first_step + level[STEP]
+                        call(
+                            level[FUNCTION],
+                            (level[ARGUMENTS], frame_address, x, y, z, nx, ny, nz, step),
+                        )
+
+
 @njit(types.void(*[types.int64] * 8), **_OPTIONS)
 def execute(
     passes: int,
@@ -60,33 +92,15 @@ def execute(
     for repeat in range(repeats):
         for place in range(pass_count):
             this = words(passes + 8 * PASS_WORDS * place)
-            # The slowest axis is innermost, so tiles move as a wavefront through memory.
-            for i in range(this[COUNT]):
-                x1 = this[CUT] + i * this[PITCH]
-                x0 = select(i > 0, x1 - this[PITCH], -_FAR)
-                x1 = select(i + 1 < this[COUNT], x1, _FAR)
-                for j in range(this[COUNT + 1]):
-                    y1 = this[CUT + 1] + j * this[PITCH + 1]
-                    y0 = select(j > 0, y1 - this[PITCH + 1], -_FAR)
-                    y1 = select(j + 1 < this[COUNT + 1], y1, _FAR)
-                    for k in range(this[COUNT + 2]):
-                        z1 = this[CUT + 2] + k * this[PITCH + 2]
-                        z0 = select(k > 0, z1 - this[PITCH + 2], -_FAR)
-                        z1 = select(k + 1 < this[COUNT + 2], z1, _FAR)
-                        for row in range(this[FIRST], this[LAST]):
-                            level = words(levels + 8 * LEVEL_WORDS * row)
-                            x = max(level[LOW], x0 - level[SKEW])
-                            y = max(level[LOW + 1], y0 - level[SKEW + 1])
-                            z = max(level[LOW + 2], z0 - level[SKEW + 2])
-                            nx = min(level[HIGH], x1 - level[SKEW]) - x
-                            ny = min(level[HIGH + 1], y1 - level[SKEW + 1]) - y
-                            nz = min(level[HIGH + 2], z1 - level[SKEW + 2]) - z
-                            if (nx > 0) & (ny > 0) & (nz > 0):
-                                step = repeat * steps + level[STEP]
-                                call(
-                                    level[FUNCTION],
-                                    (level[ARGUMENTS], frame_address, x, y, z, nx, ny, nz, step),
-                                )
+            if this[COUNT] * this[COUNT + 1] * this[COUNT + 2] > 1:
+                _run_tiles(passes + 8 * PASS_WORDS * place, levels, frame_address, repeat * steps)
+                continue
+            for row in range(this[FIRST], this[LAST]):
+                level = words(levels + 8 * LEVEL_WORDS * row)
+                x, y, z = level[LOW], level[LOW + 1], level[LOW + 2]
+                nx, ny, nz = level[HIGH] - x, level[HIGH + 1] - y, level[HIGH + 2] - z
+                step = repeat * steps + level[STEP]
+                call(level[FUNCTION], (level[ARGUMENTS], frame_address, x, y, z, nx, ny, nz, step))
         for slot in range(slot_count):
             renaming[slot_count + slot] = frame[BUFFERS + renaming[slot]]
         for slot in range(slot_count):
@@ -106,6 +120,10 @@ def fill_wall(
     g, alpha = doubles(table[0] + 8 * step * table[1]), doubles(table[2])
     mirror, base, slope = weights[0], weights[1], weights[2]
     sy, sz = frame[STRIDE_Y], frame[STRIDE_Z]
+    if nx * ny * nz == 1 and ghosts == 1 and pinned:  # the usual wall in 1-D, without the loops
+        edge, data = x + y * sy + z * sz, g[x * table[3] + y * table[4] + z * table[5]]
+        u[edge], u[edge - inward] = data, mirror * u[edge + inward] + base * data
+        return
     # A wall across x is one point wide, so its loop runs along y.
     length, stride, pitch = nx, 1, table[3]
     if nx == 1:

@@ -1,5 +1,6 @@
 """dx(), laplace() and their kin as second-order differences on nodes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from parpde.arrays import AXIS_NAMES, Array
 from parpde.errors import InputError
+from parpde.expressions.linear import gather_linear
 from parpde.expressions.parser import DIFFERENTIAL
 from parpde.expressions.tree import (
     Expr,
@@ -105,7 +107,9 @@ class Differences:
         stencil = self._hoist(rewrite(tree, self._expand), self._mirrored)
         if order > 2:
             self._require_reflecting_walls(stencil)
-        return stencil
+        if not all(math.isfinite(constant(part) or 0) for part in walk(stencil)):
+            raise InputError(f"{label}: a constant overflows on this grid. Rescale the equation.")
+        return gather_linear(stencil)
 
     def _pair_up(self, part: Expr) -> Expr:
         if part.op in ("dx", "dy", "dz"):

@@ -112,7 +112,9 @@ class Krylov:
             chosen = "python"
             preconditioner.setType(chosen)
             preconditioner.setPythonContext(_Shell(operator.solve, self._shape))
-            if operator.banded and not session.user_options:
+            # Iterating refines the round-off of a steady or a 1-D solve; other solves need none.
+            well_conditioned = operator.shift > 0 and session.grid.dimension > 1
+            if (operator.banded or well_conditioned) and not session.user_options:
                 ksp.setType("preonly")
             elif operator.positive and "ksp_type" not in session.user_options:
                 ksp.setNormType(ksp.NormType.UNPRECONDITIONED)  # saves a transform
