@@ -98,6 +98,7 @@ def check_many_ranks(ranks: int, cells: list[int], depth: int, steps: int = 64) 
     messages = steps // depth * (1 if len(cells) == 1 else 8)
     volume = 8 * work.halo_points(depth + (len(cells) == 1)) * (steps // depth)
     memory = 8 * work.buffers * (math.prod(work.counts) + work.halo_points(depth))
+    memory += 8 * sum(work.counts)  # the result's coordinates
     same = found["answer"] == alone["answer"]
     print(
         f"{ranks} ranks, {'x'.join(map(str, cells))}: {'the same' if same else 'OTHER'} bits; for "

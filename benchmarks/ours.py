@@ -1,7 +1,7 @@
 """parpde's side of the workloads, through its public entry points alone."""
 
-import resource
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -84,7 +84,8 @@ def with_memory(equation: str, cells: list[int], **settings: Any) -> Sampler:
     from mpi4py import MPI
 
     def peak() -> int:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        # Not getrusage, which starts from the peak of the process that launched this one.
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
     _solve(equation, cells=[64] * len(cells), **settings)
     loaded = peak()

@@ -11,6 +11,7 @@ chmod 755 "$home"
 export SLURM_CONF=$home/slurm.conf
 daemons=()
 
+# shellcheck disable=SC2317,SC2329  # the trap calls it
 stop() {
   if [[ ${#daemons[@]} -eq 3 ]]; then
     timeout 10 scancel --me || true

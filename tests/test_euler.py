@@ -170,3 +170,8 @@ def test_lost_positivity_ends_the_run_and_is_never_stored():
 def test_a_fixed_step_that_the_solution_outgrows_is_an_error():
     with pytest.raises(RunError, match="stability limit|broke down"):
         solve("euler", dt=0.00125)
+
+
+def test_wall_data_that_turns_negative_is_named_with_its_time():
+    with pytest.raises(RunError, match=r"broke down at t = 0\.(1|09999).* at x = 0\.00"):
+        solve("euler", cells=100, bc={"p.x-": "dirichlet:where(t < 0.1, 1, -1)"})

@@ -57,6 +57,8 @@ REFUSALS = {
     "heat --no-output --plot": "would be ignored",
     "heat --gamma 1.4": "no option --gamma",
     "heat --case step --param X0=0.1": "Did you mean 'x0'",
+    "heat --diffusivity 2 --param D=3": "nothing uses it",
+    "combustion --param Q0=3": "Did you mean 'q0'",
     "heat --param pi=3": "reserved",
     "laplace --t-end 1": "no option --t-end",
     "advection --scheme upwind --limiter mc": "takes no limiter",

@@ -98,6 +98,11 @@ def test_the_exact_solution_lasts_only_while_the_problem_does():
     for change in ({"initial": "x"}, {"bc": "neumann:0"}, {"domain": "0:2"}, {"source": 1}):
         assert solve("heat", **change).error is None
     assert solve("heat", case="spill-free", t_end=5, tol=1e-2).error is None
+    assert solve("laplace", bc="dirichlet:0").error is None
+    assert solve("heat", bc={"x": "dirichlet:0"}).error["linf"] < 1e-4
+    assert solve("heat", case="modes", cells=(20, 20)).error is None
+    assert solve("euler", case="sod", cells=(100, 4)).error["l1"] < 5e-3
+    assert solve("euler", case="sod", cells=100, t_end=0.4).error is None
 
 
 def test_a_problem_of_another_dimension_takes_nothing_from_a_case():

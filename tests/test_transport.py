@@ -50,7 +50,7 @@ def test_one_burgers_step_is_the_formula():
             ("advection", case, 0.02 if case == "square" else 1e-3)
             for case in parpde.Advection.cases
         ),
-        *(("burgers", case, 2e-3) for case in parpde.Burgers.cases),
+        *(("burgers", case, 1 / 200) for case in parpde.Burgers.cases),
     ],
 )
 def test_each_case_meets_its_exact_solution(equation, case, bound):

@@ -13,7 +13,6 @@ from parpde.equations import CLASS_NAMES, equation_class
 from parpde.errors import InputError, ParpdeError, hint
 from parpde.grid.agreement import is_agreed, report, speaks_for
 from parpde.grid.mpi import launcher_rank, launcher_size
-from parpde.run.signals import catching_signals
 
 _TOOLS = ("verify", "plot", "info")
 _USAGE = f"""\
@@ -51,6 +50,8 @@ def _exit_status(action: Callable[[float], int]) -> int:
         os.environ.setdefault("OMP_NUM_THREADS", "1")  # the ranks already fill the cores
     try:
         return action(started)
+    except KeyboardInterrupt:
+        return 130
     except Exception as error:
         if not isinstance(error, ParpdeError) and not is_agreed(error):
             raise
@@ -63,10 +64,7 @@ def _exit_status(action: Callable[[float], int]) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    if words[:1] and words[0].lower() in _TOOLS:
-        return _exit_status(lambda started: _dispatch(words, started))
-    with catching_signals():  # from the start, so that one during the imports is not fatal
-        return _exit_status(lambda started: _dispatch(words, started))
+    return _exit_status(lambda started: _dispatch(words, started))
 
 
 def run_script(equation: Any, arguments: Sequence[str] | None = None) -> NoReturn:
@@ -75,8 +73,4 @@ def run_script(equation: Any, arguments: Sequence[str] | None = None) -> NoRetur
 
     words = list(sys.argv[1:] if arguments is None else arguments)
     command = shlex.join([sys.executable, sys.argv[0]])
-    with catching_signals():
-        status = _exit_status(
-            lambda started: solving.run_equation(equation, words, started, command)
-        )
-    sys.exit(status)
+    sys.exit(_exit_status(lambda started: solving.run_equation(equation, words, started, command)))

@@ -13,6 +13,7 @@ from parpde.drivers.case_file import read_case_file
 from parpde.drivers.flags import Parser, read_flags
 from parpde.grid.mpi import mpi
 from parpde.run.result import print_summary
+from parpde.run.signals import can_checkpoint, catching_signals
 
 
 @contextmanager
@@ -39,11 +40,15 @@ def run_equation(
 ) -> int:
     program = f"parpde {equation.name}" if command is None else Path(sys.argv[0]).name
     layers = [from_file or {}, read_flags(equation, words, program)]
-    from parpde.run.job import solve
-
     given = layers[0] | layers[1]
     command = command or shlex.join([sys.executable, "-m", "parpde", equation.name])
-    with _standard_output_to_error() if given.get("json") else nullcontext():
+    # Signals are caught before the slow imports, so that one which comes early is not fatal.
+    with (
+        catching_signals(can_checkpoint(equation, given)),
+        _standard_output_to_error() if given.get("json") else nullcontext(),
+    ):
+        from parpde.run.job import solve
+
         result = solve(equation(), layers, started=started, command=command)
     if mpi().COMM_WORLD.rank == 0:
         print_summary(result.summary, given)

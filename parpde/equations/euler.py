@@ -30,6 +30,9 @@ def _riemann(problem: Problem) -> dict[str, Any] | None:
     if min(left.rho, left.p, right.rho, right.p) <= 0:
         return None
     solution, x0 = RiemannSolution(left, right, problem.settings["gamma"]), param["x0"]
+    ends = solution.sample(np.array([0.0, 1.0]) - x0, problem.settings["t_end"])
+    if problem.walls["rho"][0, 0].kind == "dirichlet" and not np.allclose(ends.T, [left, right]):
+        return None  # a wave has met an end that is held
 
     def component(place: int) -> Callable[..., Array]:
         return lambda x, t: solution.sample(x - x0, t)[place]
@@ -37,7 +40,7 @@ def _riemann(problem: Problem) -> dict[str, Any] | None:
     return {name: component(place) for place, name in enumerate(Gas._fields)}
 
 
-def _shock_tube(left: Gas, right: Gas, t_end: float, walls: str) -> Case:
+def _shock_tube(left: Gas, right: Gas, t_end: float, walls: Any) -> Case:
     param = {"x0": 0.5}
     for side, gas in (("left", left), ("right", right)):
         param |= {f"{name}_{side}": value for name, value in gas._asdict().items()}
@@ -67,7 +70,7 @@ class Euler(Equation):
     schemes = {"hllc": Scheme(hllc, alternates=True), "pressure-ratio": Scheme(pressure_ratio)}
     defaults = {"gamma": 1.4, "limiter": "mc", "bc": "outflow"}
     cases = {
-        "sod": _shock_tube(Gas(1, 0, 1), Gas(0.125, 0, 0.1), 0.2, "held"),
+        "sod": _shock_tube(Gas(1, 0, 1), Gas(0.125, 0, 0.1), 0.2, {"all": "outflow", "x": "held"}),
         "riemann": _shock_tube(Gas(1, 0.75, 1), Gas(0.125, 0, 0.1), 0.15, "outflow"),
         "entropy-wave": Case(
             {

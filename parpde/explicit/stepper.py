@@ -21,6 +21,7 @@ _ROUND_OFF = 1 + 1e-9
 # A stretch is a run of equal steps that is checked, and if need be done again, as a whole.
 _LONGEST_STRETCH = 64
 _STRETCH_POINTS = 1 << 25
+_MOST_CUTS = 12
 _REPLAY_POINTS = 1 << 20  # blocks up to this size keep a copy, to find the step that failed
 
 
@@ -58,6 +59,7 @@ class ExplicitStepper(Stepper):
         # the length of the next stretch.
         self.memory = {"dt": 0.0, "rate": None, "stretch": 1}
         self._copy: list[Array] = []
+        self._cuts = 0  # of the step, since one was last accepted
 
     def _blocks(self) -> dict[str, Array]:
         names = self._program.recording.state
@@ -124,7 +126,10 @@ class ExplicitStepper(Stepper):
             while self.clock.t < target and self.clock.accepted < goal:
                 self._try_stretch(target)
             self._refuse_fault(self.first_fault(), f"at t = {self.clock.t:.9g}")
-        self.exchange_seconds = self.engine.waiting_seconds
+
+    @property
+    def exchange_seconds(self) -> float:
+        return self.engine.waiting_seconds
 
     def _take(self, steps: int) -> None:
         """Take steps of the clock's dt, leaving the clock to the caller."""
@@ -195,7 +200,8 @@ class ExplicitStepper(Stepper):
         self.clock = before
         too_long = clock.dt * hard > _ROUND_OFF or clock.dt * soft > 2
         if too_long and self._cfl <= 1:
-            if not math.isfinite(soft) and steps == 1 and clock.dt * rate < 1e-3:
+            self._cuts += 1
+            if self._cuts > _MOST_CUTS and not math.isfinite(soft):
                 # A step this far below the limit did not fail for its length.
                 fault = self.first_fault() or f"{self.largest_value()}, and no step is stable"
                 self._refuse_fault(fault, f"at t = {clock.time_after(1):.9g}")
@@ -208,6 +214,7 @@ class ExplicitStepper(Stepper):
             fault = self.first_fault() or self.largest_value()
             self._refuse_fault(fault, f"at t = {clock.time_after(steps):.9g}")
         clock.accept(steps, target if steps == remaining else None)
+        self._cuts = 0
         steady = soft <= rate * (1 + max(0.01, (1 - self._cfl) / 4))
         most = max(1, min(_LONGEST_STRETCH, _STRETCH_POINTS // self.grid.total_points))
         self.memory.update(

@@ -88,9 +88,9 @@ class Storage:
             self.padded(slot).fill(0)
 
     def sample_coefficients(self) -> None:
-        *across, slowest = self.indices()
         for coefficient in self._program.coefficients:
             if coefficient.sampler is not None:
+                *across, slowest = self.indices()
                 array = self.padded(self.slot_of(coefficient))
                 for rows in slabs(array.shape):
                     array[rows] = coefficient.sampler([*across, slowest[rows]])

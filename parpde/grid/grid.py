@@ -2,6 +2,7 @@
 
 import copy
 import math
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -29,6 +30,7 @@ class Grid:
         self.shape = self.counts[::-1]
         self.dimension = len(self.axes)
         self.total_points = math.prod(axis.size for axis in self.axes)
+        self.exchange_seconds = 0.0
         # MPI and PETSc objects must be freed on all ranks together, not when Python finds time.
         self.resources = ExitStack()
 
@@ -49,6 +51,14 @@ class Grid:
 
     def points(self) -> list[Array]:
         return points(self.axes, self.indices())
+
+    def coordinates(self, axis: int) -> Array:
+        line = np.empty(self.counts[axis])
+        for part in slabs(line.shape):
+            line[part] = self.axes[axis].position(
+                np.arange(part.start, part.stop) + self.start[axis]
+            )
+        return line
 
     def pieces(self) -> Iterator[tuple[slice, list[Array]]]:
         """The block in small slabs: the rows of each and its global indices."""
@@ -71,9 +81,15 @@ class Grid:
     def at_wall(self, axis: int, side: int) -> bool:
         return not self.axes[axis].periodic and self.place[axis] == side * (self.layout[axis] - 1)
 
+    def _pass_on(self, layer: Array, to: int | None, source: int | None) -> None:
+        nobody, begin = mpi().PROC_NULL, time.perf_counter()
+        self.comm.Sendrecv_replace(
+            layer, nobody if to is None else to, source=nobody if source is None else source
+        )
+        self.exchange_seconds += time.perf_counter() - begin
+
     def exchange(self, padded: Array, width: int) -> None:
         """Fill the ghost layers that other blocks own, corners included."""
-        nobody = mpi().PROC_NULL
         for axis, count in enumerate(self.counts):
             sent = (slice(width, 2 * width), slice(count, count + width))
             received = (slice(count + width, None), slice(0, width))
@@ -84,9 +100,7 @@ class Grid:
                     continue
                 to, source = self.beside(axis, side), self.beside(axis, 1 - side)
                 layer = padded[cut(axis, sent[side])].copy()
-                self.comm.Sendrecv_replace(
-                    layer, nobody if to is None else to, source=nobody if source is None else source
-                )
+                self._pass_on(layer, to, source)
                 if source is not None:
                     padded[cut(axis, received[side])] = layer
 
@@ -101,11 +115,8 @@ class Grid:
     def next_layer(self, block: Array, axis: int) -> Array:
         """The layer that follows a block along an axis; at a wall, its own last layer."""
         below, above = self.beside(axis, 0), self.beside(axis, 1)
-        nobody = mpi().PROC_NULL
         layer = block[cut(axis, slice(0, 1))].copy()
-        self.comm.Sendrecv_replace(
-            layer, nobody if below is None else below, source=nobody if above is None else above
-        )
+        self._pass_on(layer, below, above)
         return block[cut(axis, slice(-1, None))] if above is None else layer
 
     def sum(self, value: float) -> float:

@@ -34,10 +34,14 @@ class Problem:
     exact: dict[str, Datum] = field(default_factory=dict)
     positive: tuple[str, ...] = ()
     staggered: tuple[str, ...] = ()  # fields on the cell centres of a grid of nodes
+    _data: dict[tuple[str, ...], Datum] = field(default_factory=dict)
 
     def datum(self, setting: str, variables: Sequence[str] = ()) -> Datum:
         """A setting as a function of the coordinates and of any further `variables`."""
-        return self.inputs.datum(setting, self.settings[setting], variables)
+        key = (setting, *variables)
+        if key not in self._data:
+            self._data[key] = self.inputs.datum(setting, self.settings[setting], variables)
+        return self._data[key]
 
     @property
     def walls_move(self) -> bool:

@@ -23,7 +23,6 @@ class Stepper(ABC):
     fixed_step: float | None = None  # the longest step, where it never changes
     stride = 1  # steps are cheapest in multiples of this
     compile_seconds = 0.0
-    exchange_seconds = 0.0
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self.problem, self.grid = problem, grid
@@ -58,6 +57,10 @@ class Stepper(ABC):
     @abstractmethod
     def advance(self, target: float, steps: int) -> None:
         """Go on for about `steps` steps, or until `target`."""
+
+    @property
+    def exchange_seconds(self) -> float:
+        return self.grid.exchange_seconds
 
     def report(self) -> dict[str, Any]:
         """Entries for the run's summary."""

@@ -1,5 +1,6 @@
 """MPI transposes between a block and whole lines along one axis."""
 
+import time
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,7 @@ class Pencils:
     """The ranks along an axis trade pieces so that each holds whole lines, but fewer of them."""
 
     def __init__(self, grid: Grid, axis: int) -> None:
-        self._axis, self._shape, parts = axis, grid.shape, grid.layout[axis]
+        self._grid, parts = grid, grid.layout[axis]
         self.indices = grid.indices()
         self.indices[axis] = np.arange(grid.axes[axis].size)
         self._comm = None
@@ -35,7 +36,9 @@ class Pencils:
         sizes = [part.size for part in received]
         incoming = np.empty(sum(sizes))
         outgoing = np.concatenate(sent, axis=None)
+        begin = time.perf_counter()
         self._comm.Alltoallv([outgoing, [part.size for part in sent]], [incoming, sizes])
+        self._grid.exchange_seconds += time.perf_counter() - begin
         for part, values in zip(received, np.split(incoming, np.cumsum(sizes)[:-1]), strict=True):
             part[...] = values.reshape(part.shape)
 
@@ -49,6 +52,6 @@ class Pencils:
     def block(self, lines: Array) -> Array:
         if self._comm is None:
             return lines
-        block = np.empty(self._shape)
+        block = np.empty(self._grid.shape)
         self._trade([lines[p] for p in self._line_parts], [block[p] for p in self._block_parts])
         return block

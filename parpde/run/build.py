@@ -1,6 +1,6 @@
 """From settled settings to a problem: axes, walls, initial data and the exact solution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -106,11 +106,12 @@ def build_problem(
     return problem
 
 
-def refuse_unused_parameters(problem: Problem, settled: Settled, equation: Equation) -> None:
+def refuse_unused_parameters(
+    problem: Problem, given: Mapping[str, Any], declared: Collection[str] = ()
+) -> None:
     parameters = problem.settings["param"]
-    declared = {*equation._read(equation.defaults).get("param", ())}
-    for name in settled.given.get("param", ()):
-        if name not in parameters.used | declared:
+    for name in given.get("param", ()):
+        if name not in parameters.used and name not in declared:
             others = [other for other in parameters if other in parameters.used]
             advice = hint(name, others) if others else "Use it in an expression, or remove it."
             raise InputError(f"--param {name} would be ignored, as nothing uses it. {advice}")

@@ -51,6 +51,7 @@ class Equation:
     conserved: ClassVar[tuple[str, ...]] = ()  # fields whose integral closed walls keep
 
     _own_settings: ClassVar[tuple[Setting, ...]] = ()
+    _reads_parameters_late: ClassVar[bool] = False  # only once the stepper has begun
 
     def __init__(self, *, comm: Any = None, **settings: Any) -> None:
         self._comm = comm

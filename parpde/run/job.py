@@ -30,7 +30,7 @@ from parpde.run.memory import require_memory
 from parpde.run.output_times import OutputTimes
 from parpde.run.result import Result
 from parpde.run.settings import Role
-from parpde.run.signals import catching_signals
+from parpde.run.signals import can_checkpoint, catching_signals
 from parpde.run.stopping import Watch
 from parpde.run.stored_settings import encode, file_digests
 
@@ -46,7 +46,7 @@ def solve(
     """`started` is when --max-wall began to count; `command` is how the user ran this equation."""
     started = time.monotonic() if started is None else started
     with ExitStack() as resources:
-        resources.enter_context(catching_signals())
+        resources.enter_context(catching_signals(can_checkpoint(equation, merge(equation, layers))))
         comm = (mpi().COMM_WORLD if comm is None else comm).Dup()
         resources.callback(comm.Free)
         job = _Job(equation, comm, resources, started, command)
@@ -86,7 +86,8 @@ class _Job:
         self.settled = settled = settle(equation, layers, self.header and self.header.settings)
         self.problem = problem = build_problem(equation, settled, comm, self.console.note)
         self.method = equation._method(problem)
-        refuse_unused_parameters(problem, settled, equation)
+        if not equation._reads_parameters_late:
+            refuse_unused_parameters(problem, settled.given)
         self.snapshots = (settled.case or Case({})).snapshots
         self.first_output = OutputTimes(settled.settings, self.snapshots).after(0.0)
         sizes = [axis.size for axis in problem.axes]
@@ -180,6 +181,10 @@ class _Job:
         first_step = stepper.clock.accepted
         with stopwatch.timing("solve"):
             stepper.begin(self.first_output)
+        if self.equation._reads_parameters_late:
+            declared = self.equation._read(self.equation.defaults).get("param", ())
+            with together(grid.comm):
+                refuse_unused_parameters(self.problem, self.settled.given, declared)
         times = OutputTimes(settings, self.snapshots, stepper.fixed_step)
 
         archive = self.path and Archive(self.path, self.folder, stepper, self._stored_settings())
@@ -205,9 +210,9 @@ class _Job:
         summary.update(record["facts"])
         if archive:
             archive.close(summary)
-        coordinates = {a.name: p.reshape(-1) for a, p in zip(grid.axes, grid.points(), strict=True)}
+        coordinates = {axis.name: grid.coordinates(a) for a, axis in enumerate(grid.axes)}
         if self.problem.staggered:
-            coordinates[CENTRES] = grid.staggered().points()[0]
+            coordinates[CENTRES] = grid.staggered().coordinates(0)
         return Result(summary, stepper.fields(), coordinates, stepper.clock)
 
     def _check_continuation(self, header: Header, digests: dict[str, str]) -> None:

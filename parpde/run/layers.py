@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from parpde.errors import InputError, hint
+from parpde.run import boundary
 from parpde.run import settings as declared
 from parpde.run.equation import Case, Equation
 from parpde.run.settings import Role
 from parpde.run.stored_settings import decode, encode
 
 Layer = dict[str, Any]
+_NEUTRAL = (["periodic"], ["outflow"], ["wall"], ["neumann", 0.0])
 _ADAPTIVE_SCHEMES = ("trbdf2", "sdole")
 
 
@@ -104,19 +106,37 @@ def _unused(equation: Equation, settings: Layer) -> dict[str, str]:
     return unused
 
 
+def _sides(equation: Equation, settings: Layer) -> boundary.Conditions:
+    fields = equation._walled(equation._fields(settings))
+    return boundary.by_side(settings.get("bc", {}), fields, len(settings["cells"]))
+
+
+def _differences(equation: Equation, first: Layer, second: Layer, *roles: Role) -> list[str]:
+    def meaning(settings: Layer, name: str) -> Any:
+        # Walls are compared side by side, as their order matters and their spelling does not.
+        return encode(_sides(equation, settings) if name == "bc" else settings.get(name))
+
+    names = [name for name, setting in equation._settings().items() if setting.role in roles]
+    return [name for name in names if meaning(first, name) != meaning(second, name)]
+
+
 def _check_restart(equation: Equation, stored: Layer, settings: Layer) -> None:
-    for name, setting in equation._settings().items():
-        fixed = setting.role in (Role.PROBLEM, Role.METHOD)
-        if fixed and encode(settings.get(name)) != encode(stored.get(name)):
-            raise InputError(
-                f"a restart cannot change {setting.flag}, which was {encode(stored.get(name))}. "
-                "Leave it out, or start a new run from the snapshot with --initial @FILE."
-            )
+    for name in _differences(equation, stored, settings, Role.PROBLEM, Role.METHOD):
+        raise InputError(
+            f"a restart cannot change --{name}, which was {encode(stored.get(name))}. "
+            "Leave it out, or start a new run from the snapshot with --initial @FILE."
+        )
 
 
-def _problem_changes(equation: Equation, base: Layer, settings: Layer) -> set[str]:
-    names = [n for n, setting in equation._settings().items() if setting.role is Role.PROBLEM]
-    return {name for name in names if encode(settings.get(name)) != encode(base.get(name))}
+def _problem_changes(equation: Equation, base: Layer, settings: Layer, case_axes: int) -> set[str]:
+    changed = set(_differences(equation, base, settings, Role.PROBLEM))
+    # A case's solution extends along further axes only if their walls leave it alone.
+    for sides in _sides(equation, settings).values():
+        if any(
+            axis >= case_axes and encode(kind) not in _NEUTRAL for (axis, _), kind in sides.items()
+        ):
+            changed.add("cells")
+    return changed
 
 
 def settle(
@@ -162,7 +182,8 @@ def settle(
     _check_steps(settings, given)
     if earlier is not None:
         _check_restart(equation, earlier, settings)
-    changed = _problem_changes(equation, base, settings)
+    case_axes = len(from_case.get("cells", settings["cells"]))
+    changed = _problem_changes(equation, base, settings, case_axes) if case else set()
     borrowed = []
     if changed and "case" not in given and earlier is None:
         borrowed = [n for n in from_case if known[n].role is Role.PROBLEM and n not in given]

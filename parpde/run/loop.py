@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from parpde.errors import RunError
 from parpde.grid.stepper import Stepper
 from parpde.run.archive import Archive
 from parpde.run.console import Console
@@ -80,10 +79,6 @@ class Loop:
                 self.save()
             console.progress(clock.t, times.end, clock.accepted)
             stop = verdict.stop if clock.t < times.end else None
-            if stop and self._archive is None:
-                raise RunError(
-                    f"stopped by {stop} at t = {clock.t:.9g}; with --no-output nothing is kept."
-                )
             if (stop or verdict.checkpoint) and self._saved_step != clock.accepted:
                 self.save(checkpoint=True)
             if stop:

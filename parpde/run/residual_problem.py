@@ -35,6 +35,7 @@ class ResidualProblem(Equation):
     staggered: ClassVar[tuple[str, ...]] = ()  # fields on cell centres, padded by one last entry
     walled: ClassVar[tuple[str, ...]] = ()  # fields that take `bc`, through `impose_walls`
 
+    _reads_parameters_late = True
     _own_settings = (
         Setting(
             "mesh",

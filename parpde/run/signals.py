@@ -2,17 +2,22 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 _received: list[int] = []
 
 
+def can_checkpoint(equation: Any, settings: Mapping[str, Any]) -> bool:
+    """Other runs have nothing to save, so signals should end them as usual."""
+    return bool(equation.schemes) and not settings.get("no_output")
+
+
 @contextmanager
-def catching_signals() -> Iterator[None]:
+def catching_signals(wanted: bool) -> Iterator[None]:
     """Turn the signals that end jobs into a request to stop at the next checkpoint."""
-    if threading.current_thread() is not threading.main_thread():
+    if not wanted or threading.current_thread() is not threading.main_thread():
         yield
         return
 

@@ -11,11 +11,13 @@ def test_the_mpi_tests_pass(ranks):
     options = [
         "--only-mpi",
         "-qx",
+        "--color=no",
         "--timeout=120",
         "--timeout-method=thread",
         "-p",
         "no:cacheprovider",
     ]
-    chosen = ["-k", "thinner or stored_at_its_coordinates"] * (ranks > 4)
+    only = {1: "same_bits", 7: "thinner or stored_at_its_coordinates"}
+    chosen = ["-k", only[ranks]] if ranks in only else []
     words = command("-m", "pytest", ROOT / "tests" / "parallel", *options, *chosen, ranks=ranks)
     assert run(words, seconds=550).stdout.count(" passed") == ranks

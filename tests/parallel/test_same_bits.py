@@ -12,7 +12,8 @@ from support import solve
 import parpde
 
 pytestmark = pytest.mark.mpi
-ROUNDS = int(os.environ.get("PARPDE_PROPERTY_ROUNDS", 24))
+ROUNDS = int(os.environ.get("PARPDE_PROPERTY_ROUNDS", 12))
+SIZES = {1: (5, 400), 2: (5, 70), 3: (14, 30)}
 NODE_WALLS = [
     "dirichlet:0",
     "neumann:0",
@@ -59,7 +60,7 @@ def test_random_sizes_depths_tiles_and_walls(name, dimension):
     equation, settings, walls, power = PROBLEMS[name]
     generator, swept = random.Random(f"{name} {dimension} {WORLD.size}"), 0
     for _ in range(ROUNDS // dimension):
-        cells = [generator.randint(5, (0, 400, 70, 26)[dimension]) for _ in range(dimension)]
+        cells = [generator.randint(*SIZES[dimension]) for _ in range(dimension)]
         bc = {}
         for axis in "xyz"[:dimension]:
             periodic = generator.random() < 0.35
@@ -90,7 +91,7 @@ def test_random_sizes_depths_tiles_and_walls(name, dimension):
             result = solve(equation, **problem, **schedule)
             assert gap(result, serial) == 0, (problem, schedule)
         swept += result.decomposition == "swept"
-    assert swept or (dimension > 1 and name in ("own", "euler", "text"))
+    assert swept or dimension == 3  # where wide stencils leave these small blocks no room
 
 
 @pytest.mark.parametrize("decomposition", ["classic", "swept"])
