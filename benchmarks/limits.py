@@ -34,6 +34,22 @@ def bandwidth(points: int) -> Sampler:
     return sample
 
 
+def message_bytes() -> Sampler:
+    """Seconds for each byte that two ranks trade in long messages."""
+    from mpi4py import MPI
+
+    world, sent, received = MPI.COMM_WORLD, np.ones(1 << 15), np.ones(1 << 15)
+
+    def sample() -> Sample:
+        world.Barrier()
+        begin = time.perf_counter()
+        for _ in range(500):
+            world.Sendrecv(sent, 1 - world.rank, recvbuf=received)
+        return {"value": (time.perf_counter() - begin) / (500 * sent.nbytes)}
+
+    return sample
+
+
 def constant(value: float) -> Sampler:
     return lambda: {"value": value}
 

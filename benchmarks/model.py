@@ -44,19 +44,16 @@ def _measure(run: Run, tcp: bool) -> float:
     return float(median(sample["value"] for sample in samples))
 
 
-def _fit(runs: list[Run], seconds: list[float]) -> Machine:
-    """The model is linear in latency, 1/bandwidth and the two times; fit the relative error."""
-    zero = Machine(0, math.inf, 0, 0)
-    units = [
-        replace(zero, **{name: 1})
-        for name in ("latency", "bandwidth", "point_seconds", "call_seconds")
-    ]
-    matrix = np.array(
-        [[_seconds(unit, run) / t for unit in units] for run, t in zip(runs, seconds, strict=True)]
-    )
+def _fit(runs: list[Run], seconds: Any, tcp: bool) -> Machine:
+    """Sweeps send too little to show the bandwidth, so it is measured apart. The rest is linear."""
+    (samples,) = interleaved([Side("", "limits.message_bytes", {}, 2, tcp=tcp)], 5)
+    wire = Machine(0, 1 / median(sample["value"] for sample in samples), 0, 0)
+    names = ("latency", "point_seconds", "call_seconds")
+    units = [replace(wire, bandwidth=math.inf, **{name: 1}) for name in names]
+    matrix = np.array([[_seconds(unit, run) for unit in units] for run in runs]) / seconds[:, None]
+    rest = 1 - np.array([_seconds(wire, run) for run in runs]) / seconds
     scale = matrix.max(axis=0)
-    latency, slowness, point, call = nnls(matrix / scale, np.ones(len(runs)))[0] / scale
-    return Machine(latency, 1 / slowness if slowness else math.inf, point, call)
+    return replace(wire, **dict(zip(names, nnls(matrix / scale, rest)[0] / scale, strict=True)))
 
 
 def fit_and_check(tcp: bool) -> Machine:
@@ -64,7 +61,7 @@ def fit_and_check(tcp: bool) -> Machine:
         return [(_heat([size], [True]), depth) for size, depth in product(sizes, depths)]
 
     fitted, held_out = runs([600, 8192], [None, 4, 32, 256]), runs([2048], [None, 8, 128])
-    machine = _fit(fitted, [_measure(run, tcp) for run in fitted])
+    machine = _fit(fitted, np.array([_measure(run, tcp) for run in fitted]), tcp)
     misses = [f"{_seconds(machine, run) / _measure(run, tcp) - 1:+.0%}" for run in held_out]
     print(
         f"{'TCP' if tcp else 'shared memory'}: latency {machine.latency * 1e6:.2f} µs, bandwidth "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-# A sample holds its `value` (seconds or bytes) and its `answer`, a list to compare with the other side.
+# A sample holds a `value` (seconds or bytes), and an `answer` to compare with the other side's.
 Sample = dict[str, Any]
 Sampler = Callable[[], Sample]
 

@@ -10,7 +10,10 @@ from typing import Any
 from benchmarks.sides import PEERS_PYTHON, RESULTS
 
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1, ""), (1e-3, "m"), (1e-6, "µ"), (0, "n"))
-_VERSIONS = "from importlib.metadata import version as v; print(*(f'{n} {v(n)}' for n in 'devito clawpack py-pde fipy'.split()), sep=', ')"
+_VERSIONS = (
+    "from importlib.metadata import version; "
+    "print(', '.join(f'{n} {version(n)}' for n in ('devito', 'clawpack', 'py-pde', 'fipy')))"
+)
 
 
 def _quantity(value: float, unit: str) -> str:
@@ -33,7 +36,8 @@ def table_line(result: dict[str, Any]) -> str:
     ratio = f"{result['ratio']:.2f} ({result['spread'][0]:.2f} to {result['spread'][1]:.2f})"
     target = f"{'≤' if result['at_most'] else '≥'} {result['target']:g}"
     verdict = "" if margin(result, result["ratio"]) >= 1 else " **missed**"
-    return f"| {result['title']} | {ours} | {result['against']} | {theirs} | {ratio} | {target}{verdict} |"
+    cells = [result["title"], ours, result["against"], theirs, ratio, target + verdict]
+    return f"| {' | '.join(cells)} |"
 
 
 def table(results: list[dict[str, Any]]) -> str:

@@ -168,7 +168,7 @@ def test_lost_positivity_ends_the_run_and_is_never_stored():
 
 
 def test_a_fixed_step_that_the_solution_outgrows_is_an_error():
-    with pytest.raises(RunError, match="stability limit|broke down"):
+    with pytest.raises(RunError, match=r"stability limit|broke down"):
         solve("euler", dt=0.00125)
 
 

@@ -130,7 +130,7 @@ def test_the_operator_and_its_multigrid_are_built_once(monkeypatch):
 
 @needs_petsc
 def test_a_failed_solve_is_an_error():
-    with pytest.raises(RunError, match="DIVERGED_(MAX_IT|ITS)"):
+    with pytest.raises(RunError, match=r"DIVERGED_(MAX_IT|ITS)"):
         solve("heat", case="rough", dt=0.01, petsc="-pc_type jacobi -ksp_max_it 2")
 
 

@@ -103,7 +103,7 @@ def test_a_full_disk_leaves_the_earlier_snapshots_whole(monkeypatch):
             raise OSError(28, "No space left on device")
 
     expected = solve("ks", t_end=1, snapshots=5).fields["u"]
-    with monkeypatch.context() as patch, pytest.raises(RunError, match="No space left.*--restart"):
+    with monkeypatch.context() as patch, pytest.raises(RunError, match=r"No space left.*--restart"):
         patch.setattr(os, "posix_fallocate", fill_up, raising=False)
         solve("ks", t_end=1, snapshots=5, output="run")
     assert not list(Path("run").glob("*.partial"))

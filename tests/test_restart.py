@@ -134,7 +134,7 @@ def test_a_newer_format_is_refused_by_name():
     ("equation", "bound"), [("wave", 2e-2), ("heat", 2e-3), ("euler", 2e-2), ("pipe", 3e-2)]
 )
 def test_stored_version_1_runs_open_and_go_on(equation, bound):
-    """These folders were written by the first release, and stopped at a checkpoint. Never rewrite them."""
+    """The first release wrote these, and stopped them at a checkpoint. Never rewrite them."""
     shutil.copytree(ROOT / "tests" / "data" / "format-1" / equation, "run")
     stored = parpde.open("run").load()
     assert stored.time.values.tolist() == [0]

@@ -45,8 +45,9 @@ def final_field(line):
         "run case.toml",
         "heat --cells 12,10 --domain -1:1,0:1 --scheme crank-nicolson --initial cos(pi*x)*y "
         "--t-end 0.01 --dt 1e-3 --bc all=neumann:0 --bc x-=dirichlet:sin(t)",
-        "HEAT --cells=1.2e1x10 --domain \u22121:1,0:1 --scheme Crank_Nicolson --t_end 1d-2 --dt 1d-3 "
-        "--initial u=cos(\u03c0*x)*y --bc x=periodic --bc ALL=Neumann:0 --bc X\u2212=dirichlet:sin(t)",
+        "HEAT --cells=1.2e1x10 --domain \u22121:1,0:1 --scheme Crank_Nicolson "
+        "--t_end 1d-2 --dt 1d-3 --initial u=cos(\u03c0*x)*y --bc x=periodic "
+        "--bc ALL=Neumann:0 --bc X\u2212=dirichlet:sin(t)",
     ],
 )
 def test_flags_files_and_python_agree(line):

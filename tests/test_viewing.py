@@ -50,7 +50,8 @@ def test_open_is_lazy(monkeypatch):
 
 def test_open_needs_no_mpi():
     solve("pipe", output="run")
-    script = "import sys; sys.modules['mpi4py'] = None; import parpde; print(parpde.open('run').p[-1].values.size)"
+    script = "import sys; sys.modules['mpi4py'] = None; "
+    script += "import parpde; print(parpde.open('run').p[-1].values.size)"
     assert run(command("-c", script)).stdout == "100\n"
 
 

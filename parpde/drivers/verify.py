@@ -51,9 +51,7 @@ def _verify_limits(equations: Sequence[str]) -> list[bool]:
 
     trials, passes = [trial for trial in TRIALS if trial.equation in equations], []
     if trials:
-        _say(
-            f"\n{'equation':<12}{'scheme':<16}{'longest stable dt':<24}{'measured':>10}{'theory':>10}"
-        )
+        _say(f"\n{'equation':<12}{'scheme':<16}{'longest stable dt':<24}  measured    theory")
     for trial in trials:
         found = find_threshold(trial)
         numbers = f"{found.measured:>10.3e} {trial.theory:.3e}  {'ok' if found.passed else 'MISS'}"
@@ -75,9 +73,7 @@ def _verify_case(path: Path, curves: Curves) -> bool:
     if found.at_round_off:
         _say("Your grid gives this solution to round-off.")
     elif not found.converges:
-        _say(
-            "MISS: the solution does not converge, so this error cannot be trusted. Refine the grid."
-        )
+        _say("MISS: the solution does not converge, so this error is unsure. Refine the grid.")
     else:
         finer = 10 ** (1 / min(found.observed, found.expected))
         _say(

@@ -14,7 +14,7 @@ from parpde.explicit.program import Program, Reach, added
 from parpde.grid.grid import Grid
 from parpde.grid.mpi import mpi
 
-# Fitted by benchmarks/model.py. The latency is measured on the spot, as it varies the most.
+# Round figures; benchmarks/model.py fits them. The latency varies most, so it is measured here.
 _SECONDS_FOR_EACH_OPERATION = 0.04e-9
 _BANDWIDTH = 5e9
 _LEVEL_1_BYTES = 32 << 10

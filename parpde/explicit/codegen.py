@@ -149,7 +149,8 @@ def generate(stage: Stage, slots: Mapping[Value, int], dimension: int) -> Kernel
         after=_indented([f"{kept} = {local}" for local, kept in peaks], 1),
         keys_at=8 * (len(arrays) + 1),
         pointers=", ".join(
-            f"doubles(frame[BUFFERS + given[{arrays.index(array) + 1}]] + start + {8 * row} * {stride})"
+            f"doubles(frame[BUFFERS + given[{arrays.index(array) + 1}]]"
+            f" + start + {8 * row} * {stride})"
             for array, row in pointers
         ),
     )

@@ -213,7 +213,7 @@ def maximum(first: Operand, *others: Operand) -> Expr:
 
 
 def total(terms: Iterable[Operand]) -> Expr:
-    return sum(terms, lift(0))
+    return lift(sum(terms, 0.0))
 
 
 def walk(*roots: Expr) -> list[Expr]:

@@ -189,7 +189,8 @@ class ResidualSystem(System):
 
     def slope(self, t: float, u: Array) -> Array:
         """Two short backward-Euler steps: the first settles wall rows, the second is the slope."""
-        dt, changes = 1e-4 * self._first_step, []
+        dt = 1e-4 * self._first_step
+        changes: list[Array] = []
         for step in (1, 2):
             start = u + changes[0] if changes else u
             self.linearise(t + step * dt, start, np.zeros(u.shape), 1 / dt)

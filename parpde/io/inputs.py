@@ -52,7 +52,7 @@ class Parameters(Mapping[str, float]):
         return name in self.values_by_name
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default
+        return self[name] if name in self.values_by_name else default
 
     def __iter__(self) -> Any:
         return iter(self.values_by_name)

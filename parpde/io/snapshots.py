@@ -2,6 +2,7 @@
 
 import errno
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -77,9 +78,9 @@ def _coordinates(file: Any, name: str, axis: Axis) -> Any:
 def _create(path: Path, snapshot: Snapshot, checksums: Mapping[str, int]) -> list[int]:
     """Write all but the blocks' values, and return where in the file each dataset starts."""
     h5py = load_h5py(mpi().COMM_SELF)
-    values = sum(np.prod(block.whole_shape, dtype=np.int64) for block in snapshot.blocks)
+    values = sum(math.prod(block.whole_shape) for block in snapshot.blocks)
     values += 2 * sum(axis.size for axis in snapshot.axes) + 4 * len(snapshot.history)
-    _reserve(path, 8 * int(values) + _ROOM_FOR_METADATA)
+    _reserve(path, 8 * values + _ROOM_FOR_METADATA)
     with open_file(path, "w", track_order=True) as file:
         file.attrs.update(
             snapshot.attributes, format_version=FORMAT_VERSION, parpde_version=__version__

@@ -83,7 +83,9 @@ class _Job:
             load_h5py(comm)
         if "restart" in given:
             self._find_snapshot(given)
-        self.settled = settled = settle(equation, layers, self.header and self.header.settings)
+        self.settled = settled = settle(
+            equation, layers, self.header.settings if self.header else None
+        )
         self.problem = problem = build_problem(equation, settled, comm, self.console.note)
         self.method = equation._method(problem)
         if not equation._reads_parameters_late:
@@ -187,7 +189,8 @@ class _Job:
                 refuse_unused_parameters(self.problem, self.settled.given, declared)
         times = OutputTimes(settings, self.snapshots, stepper.fixed_step)
 
-        archive = self.path and Archive(self.path, self.folder, stepper, self._stored_settings())
+        stored = self._stored_settings()
+        archive = Archive(self.path, self.folder, stepper, stored) if self.path else None
         loop = Loop(
             self.equation, stepper, archive, record, Watch(grid, settings, self.started), stopwatch
         )

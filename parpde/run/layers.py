@@ -28,7 +28,8 @@ class Settled:
 
 
 def merge(equation: Equation, layers: Sequence[Layer]) -> Layer:
-    known, result = equation._settings(), {}
+    known = equation._settings()
+    result: Layer = {}
     for layer in layers:
         for group in (declared.STEP_CHOICES, declared.OUTPUT_CHOICES, ("output", "no_output")):
             chosen = [name for name in group if layer.get(name, False) is not False]
@@ -149,7 +150,7 @@ def settle(
     case_name = _pick_case(equation, given, bool(own)) if earlier is None else earlier.get("case")
     case = equation.cases[case_name] if case_name else None
 
-    defaults = {name: value for name, value in declared.DEFAULTS.items() if name in known}
+    defaults: Layer = {name: value for name, value in declared.DEFAULTS.items() if name in known}
     defaults |= {"scheme": next(iter(equation.schemes))} if equation.schemes else {}
     from_case = equation._read({**case.settings, "case": case_name}) if case else {}
     base = merge(equation, [defaults, equation._read(equation.defaults), from_case])
@@ -182,7 +183,7 @@ def settle(
     _check_steps(settings, given)
     if earlier is not None:
         _check_restart(equation, earlier, settings)
-    case_axes = len(from_case.get("cells", settings["cells"]))
+    case_axes = len(from_case.get("cells") or settings["cells"])
     changed = _problem_changes(equation, base, settings, case_axes) if case else set()
     borrowed = []
     if changed and "case" not in given and earlier is None:
@@ -192,7 +193,7 @@ def settle(
 
 def _check_dimension(settings: Layer, case: Layer, dimension: int) -> None:
     if len(case.get("cells", ())) > dimension or len(settings["cells"]) != dimension:
-        example = ",".join(map(str, case.get("cells", settings["cells"])))
+        example = ",".join(map(str, case.get("cells") or settings["cells"]))
         raise InputError(
             f"this case has another number of axes than was given. Write as in --cells {example}."
         )

@@ -1,7 +1,6 @@
 """Reading one setting's value, from a flag's text, a case file or Python, into one stored form."""
 
 import math
-import numbers
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -38,7 +37,11 @@ def one_of(options: Iterable[str]) -> Reader:
 def number(value: Any) -> float:
     if isinstance(value, str):
         return parse_number(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, (int, float, np.integer, np.floating))
+        or not -1e308 < value < 1e308
+    ):
         raise InputError(f"{value!r} is not a finite number. Give one.")
     return float(value)
 

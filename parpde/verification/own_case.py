@@ -75,7 +75,9 @@ def _refined_steps(settings: dict[str, Any], own: dict[str, Any], factor: float)
     if "dt" in settings or settings["scheme"] not in ("trbdf2", "sdole"):
         return {"dt": settings.get("dt", settings["t_end"] / DEFAULT_STEPS) / factor}
     power = 3 if settings["scheme"] == "trbdf2" else 2
-    limits = {name: settings[name] / factor for name in ("dt_min", "dt_max") if name in settings}
+    limits: dict[str, Any] = {
+        name: settings[name] / factor for name in ("dt_min", "dt_max") if name in settings
+    }
     return {"tol": settings.get("tol", DEFAULT_TOL) / factor**power, **limits}
 
 
@@ -95,7 +97,8 @@ def assess(equation: Any, given: dict[str, Any]) -> Assessment:
     field = next(iter(settings["exact"] or equation()._fields(settings)))
     largest = np.abs(own.fields.get(field, 0.0)).max()
     size = float(mpi().COMM_WORLD.allreduce(largest, op=mpi().MAX))
-    errors, reference = [], {}
+    errors: list[float] = []
+    reference: dict[str, Any] = {}
     with _scratch() as scratch:
         # From the finest down: without an exact solution, each run is compared with the one before.
         for factor, counts in zip(factors[::-1], levels[::-1], strict=True):

@@ -33,10 +33,8 @@ _GAS_RAMP = {
 }
 
 
-def _space(
-    equation: str, scheme: str | None, order: int, label: str = "", **settings: Any
-) -> Study:
-    return Study(equation, scheme, label or settings.get("case", "space"), order, settings)
+def _space(equation: str, scheme: str | None, order: int, **settings: Any) -> Study:
+    return Study(equation, scheme, settings.get("case", "space"), order, settings)
 
 
 def _time(equation: str, scheme: str, order: int, **settings: Any) -> Study:
