@@ -138,3 +138,11 @@ def test_a_failed_solve_is_an_error():
 def test_a_runaway_reaction_names_its_time(scheme):
     with pytest.raises(RunError, match=r"t = (0\.99|1\.0).*u is"):
         solve("heat", scheme=scheme, cells=20, initial=1, source="u^2", bc="neumann:0", t_end=2)
+
+
+@needs_petsc
+@pytest.mark.parametrize("options", ["-ts_type bdf", "-ts_type arkimex -ts_arkimex_type 3"])
+def test_another_ts_method_can_be_chosen(options):
+    result = solve("heat", case="insulated", dt=0.001, petsc=options)
+    assert result.error["linf"] < 1e-4
+    assert abs(result.drift["mass"]) < 1e-9

@@ -17,7 +17,8 @@ _GAMMA = 2 - math.sqrt(2)
 # TR-BDF2's local error over the trapezoid rule's defect on the same step; both go as dt³ u‴.
 _ERROR_PER_DEFECT = (3 * math.sqrt(2) - 4) / (9 - 6 * math.sqrt(2)) * 2
 _TS_OPTIONS: dict[str, dict[str, Any]] = {
-    "trbdf2": {"ts_type": "arkimex", "ts_arkimex_type": "2e", "ts_arkimex_fully_implicit": True},
+    # The implicit half of this pair is TR-BDF2.
+    "trbdf2": {"ts_type": "arkimex", "ts_arkimex_type": "2e"},
     "crank-nicolson": {"ts_type": "cn"},
     "backward-euler": {"ts_type": "beuler"},
 }
@@ -77,6 +78,8 @@ class PetscSteps(Integrator):
         super().__init__(system)
         self._session, self._shape = session, u.shape
         self._start: tuple[float, Array | None] = (math.nan, None)
+        # Another method may change the matrix behind our back, so it gets a fresh one each time.
+        self._users_method = any(k.startswith(("ts_type", "ts_ark")) for k in session.user_options)
         self._stale = True
         self._state = session.vector()
         self._ts = ts = session.own(session.module.TS().create(system.grid.comm))
@@ -94,7 +97,7 @@ class PetscSteps(Integrator):
             ts_adapt_type="none",
             ts_error_if_step_fails=False,
             ts_max_snes_failures=1,
-            snes_type="ksponly" if system.linear else "newtonls",
+            snes_type="ksponly" if system.linear and not self._users_method else "newtonls",
             # A line search fails at a steady state, where the residual is all round-off.
             snes_linesearch_type="basic",
         )
@@ -104,6 +107,10 @@ class PetscSteps(Integrator):
         with session.errors_as(InputError):
             ts.setFromOptions()
         self._needs_start_slope = ts.getType() == "arkimex"
+        if self._needs_start_slope:
+            # Without an explicit half, newer releases solve for the starting slope themselves,
+            # and rescale our matrix to do so.
+            ts.setRHSFunction(lambda ts, t, u, result: result.zeroEntries(), session.vector())
 
     def _block(self, vector: Any) -> Array:
         block: Array = vector.array_r.reshape(self._shape)
@@ -129,7 +136,7 @@ class PetscSteps(Integrator):
         if self._stale or slow or shift != self.system.operator.shift:
             self.system.linearise(t, self._block(u), self._block(slope), shift)
             self._stale = False
-        self.solver.refresh()
+        self.solver.refresh(whole=self._users_method)
 
     def step(self, t: float, dt: float, u: Array, slope: Array | None) -> Array:
         ts = self._ts

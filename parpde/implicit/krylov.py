@@ -152,16 +152,16 @@ class Krylov:
             count += 1
         return count
 
-    def refresh(self) -> None:
+    def refresh(self, whole: bool = False) -> None:
         """Bring the matrix up to date, keeping a multigrid hierarchy while it still works."""
         operator, last = self._operator, self.ksp.getIterationNumber()
         self._fresh_iterations = self._fresh_iterations or last
-        if operator.version == self._version:
+        if operator.version == self._version and not whole:
             return
         self._version = operator.version
         if not self._assembled:
             return
-        diagonal = operator.diagonal()
+        diagonal = None if whole else operator.diagonal()
         if diagonal is None:
             self.matrix.setValuesCSR(*self._rows())
         else:

@@ -93,16 +93,12 @@ def build_problem(
 
     exact, case = settings["exact"], settled.case
     if not exact and case and settled.changed <= set(case._follows):
-        used = set(parameters.used)
         exact = (case.exact(problem) if callable(case.exact) else case.exact) or {}
-    else:
-        used = parameters.used
     problem.exact = {
         name: inputs.datum(f"exact {name}", exact[name], ("t",) if equation.schemes else ())
         for name in fields
         if name in exact and not isinstance(exact[name], FromPython)
     }
-    parameters.used = used  # a case's exact solution alone gives a parameter no effect
     return problem
 
 
