@@ -173,5 +173,5 @@ def test_a_fixed_step_that_the_solution_outgrows_is_an_error():
 
 
 def test_wall_data_that_turns_negative_is_named_with_its_time():
-    with pytest.raises(RunError, match=r"broke down at t = 0\.(1|09999).* at x = 0\.00"):
+    with pytest.raises(RunError, match=r"broke down at t = 0\.1: .*p\.x-.* is -1 at x = 0\. "):
         solve("euler", cells=100, bc={"p.x-": "dirichlet:where(t < 0.1, 1, -1)"})

@@ -146,3 +146,9 @@ def test_another_ts_method_can_be_chosen(options):
     result = solve("heat", case="insulated", dt=0.001, petsc=options)
     assert result.error["linf"] < 1e-4
     assert abs(result.drift["mass"]) < 1e-9
+
+
+@pytest.mark.parametrize("scheme", ["ftcs", "trbdf2", "backward-euler"])
+def test_wall_data_that_stops_being_finite_is_named(scheme):
+    with pytest.raises(RunError, match=r"at t = 0\.005.* bc u\.x\+ is nan at x = 1\. "):
+        solve("heat", scheme=scheme, bc={"x+": "dirichlet:sqrt(0.005 - t)"})

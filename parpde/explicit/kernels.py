@@ -9,7 +9,7 @@ from parpde.explicit.codegen import generate
 from parpde.explicit.program import Program, Task, Turn
 from parpde.explicit.scheme import Coefficient
 from parpde.expressions.evaluate import Evaluator
-from parpde.grid.agreement import together
+from parpde.grid.agreement import on_root, rest_until_all_arrive, together
 from parpde.grid.mpi import Comm
 
 
@@ -22,13 +22,15 @@ class Kernels:
             for task in routine.tasks
         }
         texts = [cache.runtime_source(), *(source.text for source in self._sources.values())]
-        # Rank 0 compiles, so that the others find the result on disk.
+        if not on_root(comm, lambda: all(map(cache.is_cached, texts))):
+            note("compiling this scheme; later runs will find it cached")
+        # One rank compiles each kernel, and the others then find it on disk.
         with together(comm):
-            if comm.rank == 0:
-                if not all(map(cache.is_cached, texts)):
-                    note("compiling this scheme; later runs will find it cached")
-                for text in texts:
+            try:
+                for text in list(dict.fromkeys(texts))[comm.rank :: comm.size]:
                     cache.load(text)
+            finally:
+                rest_until_all_arrive(comm)
         with together(comm):
             self.runtime, *modules = map(cache.load, texts)
         self.modules = dict(zip(self._sources, modules, strict=True))

@@ -21,7 +21,7 @@ _ROUND_OFF = 1 + 1e-9
 # A stretch is a run of equal steps that is checked, and if need be done again, as a whole.
 _LONGEST_STRETCH = 64
 _STRETCH_POINTS = 1 << 25
-_MOST_CUTS = 12
+_SHORTEST_RETRY = 1e-7  # of the step that the last good state allows
 _REPLAY_POINTS = 1 << 20  # blocks up to this size keep a copy, to find the step that failed
 
 
@@ -59,7 +59,6 @@ class ExplicitStepper(Stepper):
         # the length of the next stretch.
         self.memory = {"dt": 0.0, "rate": None, "stretch": 1}
         self._copy: list[Array] = []
-        self._cuts = 0  # of the step, since one was last accepted
 
     def _blocks(self) -> dict[str, Array]:
         names = self._program.recording.state
@@ -84,6 +83,7 @@ class ExplicitStepper(Stepper):
         if fault or not math.isfinite(soft):
             cause = fault or "the scheme's stability limit is not finite"
             raise InputError(f"at the start {cause}. Check the walls and the initial data.")
+        self._good_rate = soft
         if self.memory["rate"] is None:
             self.memory["rate"] = soft
         self._dt_limit = 1 / hard if hard else None
@@ -125,7 +125,7 @@ class ExplicitStepper(Stepper):
             goal = self.clock.accepted + steps
             while self.clock.t < target and self.clock.accepted < goal:
                 self._try_stretch(target)
-            self._refuse_fault(self.first_fault(), f"at t = {self.clock.t:.9g}")
+            self._refuse_fault(self.first_fault(), self.clock.t)
 
     @property
     def exchange_seconds(self) -> float:
@@ -172,8 +172,8 @@ class ExplicitStepper(Stepper):
                     steps, fault = trial, found
                 else:
                     good = trial
-        when = f"at t = {clock.time_after(steps):.9g}"
-        self._refuse_fault(fault, when if replayable else f"{when} (all was well at {clock.t:.9g})")
+        since = "" if replayable else f" (all was well at {clock.t:.9g})"
+        self._refuse_fault(fault, clock.time_after(steps), since)
         clock.accept(steps, target if steps == remaining else None)
         if varies and not self._unchecked:
             hard = self._measure_rates()[0]
@@ -200,11 +200,11 @@ class ExplicitStepper(Stepper):
         self.clock = before
         too_long = clock.dt * hard > _ROUND_OFF or clock.dt * soft > 2
         if too_long and self._cfl <= 1:
-            self._cuts += 1
-            if self._cuts > _MOST_CUTS and not math.isfinite(soft):
+            usual_rate = max(self._good_rate, 1 / clock.resolving(target))
+            if clock.dt * usual_rate < _SHORTEST_RETRY and not math.isfinite(soft):
                 # A step this far below the limit did not fail for its length.
                 fault = self.first_fault() or f"{self.largest_value()}, and no step is stable"
-                self._refuse_fault(fault, f"at t = {clock.time_after(1):.9g}")
+                self._refuse_fault(fault, clock.time_after(1))
             self._go_back(saved)
             clock.rejected += steps
             shorter = max(0.25 * clock.dt, min(0.9 * clock.dt, self._cfl / soft))
@@ -212,21 +212,20 @@ class ExplicitStepper(Stepper):
             return
         if not math.isfinite(soft):
             fault = self.first_fault() or self.largest_value()
-            self._refuse_fault(fault, f"at t = {clock.time_after(steps):.9g}")
+            self._refuse_fault(fault, clock.time_after(steps))
         clock.accept(steps, target if steps == remaining else None)
-        self._cuts = 0
+        self._good_rate = soft
         steady = soft <= rate * (1 + max(0.01, (1 - self._cfl) / 4))
         most = max(1, min(_LONGEST_STRETCH, _STRETCH_POINTS // self.grid.total_points))
         self.memory.update(
             rate=soft, stretch=min(most, 2 * length) if steady else max(1, length // 2)
         )
 
-    def _refuse_fault(self, fault: str | None, when: str) -> None:
+    def _refuse_fault(self, fault: str | None, t: float, since: str = "") -> None:
         if fault:
-            raise RunError(
-                f"the solution broke down {when}: {fault}. "
-                "Use a shorter step or a finer grid, or check the equation and its data."
-            )
+            cure = "Use a shorter step or a finer grid, or check the equation and its data."
+            cause = self.wall_fault(t) or f"{fault}. {cure}"
+            raise RunError(f"the solution broke down at t = {t:.9g}{since}: {cause}")
 
     def report(self) -> dict[str, Any]:
         engine = self.engine

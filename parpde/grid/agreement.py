@@ -80,6 +80,13 @@ def on_root(comm: Comm, action: Callable[[], T]) -> T:
     return shared
 
 
+def rest_until_all_arrive(comm: Comm) -> None:
+    """A barrier for long waits. MPI's own would spin, taking cores from the ranks still at work."""
+    everyone, begin = comm.Ibarrier(), time.monotonic()
+    while not everyone.Test():
+        time.sleep(min(0.01, (time.monotonic() - begin) / 50))
+
+
 def fail_together(comm: Comm, error: ParpdeError) -> NoReturn:
     """Raise an error that every rank has reached by the same reasoning."""
     raise _agreed(error, comm.rank == 0)

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from parpde.arrays import Array, slabs
-from parpde.errors import RunError
+from parpde.errors import InputError, RunError
 from parpde.grid.agreement import together
 from parpde.grid.axis import points
 from parpde.grid.clock import TimeController
 from parpde.grid.data import Datum
 from parpde.grid.grid import Grid
 from parpde.grid.problem import Problem
+from parpde.grid.walls import wall_points
 
 
 class Stepper(ABC):
@@ -81,6 +82,20 @@ class Stepper(ABC):
         if not self.grid.max(found is not None):
             return None
         return str(min(filter(None, self.grid.comm.allgather(found)))[2])
+
+    def wall_fault(self, t: float) -> str | None:
+        """Names wall data that has turned bad by time t, with the cure."""
+        grid, found = self.grid, None
+        for field, walls in self.problem.walls.items():
+            for (axis, side), wall in walls.items():
+                if wall.data is not None and wall.moves and grid.at_wall(axis, side):
+                    positive = field in self.problem.positive and wall.kind == "dirichlet"
+                    try:
+                        at = wall_points(grid.axes, grid.indices(), axis, side)
+                        wall.data.checked(at, t, positive)
+                    except InputError as error:
+                        found = found or str(error)
+        return next(filter(None, grid.comm.allgather(found)), None)
 
     def largest_value(self) -> str:
         """Names the largest value anywhere, which shows where a solution is running away."""

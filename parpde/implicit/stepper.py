@@ -96,6 +96,9 @@ class ImplicitStepper(Stepper):
                 failures += 1
                 hopeless = self.fixed_step or self._system.linear or clock.wanted <= clock.dt_min
                 if hopeless or failures > _MOST_FAILURES:
+                    end = clock.t + clock.dt
+                    if cause := self.wall_fault(end):
+                        raise RunError(f"at t = {end:.9g}, {cause}") from None
                     raise RunError(
                         f"in the step from t = {clock.t:.9g}, where {self.largest_value()}, "
                         f"{error}. Use a shorter step, or check the equation and any PETSc options."
