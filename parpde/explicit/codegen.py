@@ -13,8 +13,7 @@ from parpde.expressions.tree import (
     load,
     loads,
     name,
-    replace,
-    rewrite,
+    rebuild,
     walk,
 )
 
@@ -102,10 +101,10 @@ def _rows_together(stage: Stage, roots: list[Expr]) -> tuple[int, int]:
 
 
 def generate(stage: Stage, slots: Mapping[Value, int], dimension: int) -> KernelSource:
-    roots = [rewrite(root, _multiply_by_reciprocal) for root in stage.roots]
+    roots = rebuild(stage.roots, _multiply_by_reciprocal)
     scalars = largest_subtrees(roots, _is_uniform)
     stand_ins = {scalar: name(f"c{place}") for place, scalar in enumerate(scalars)}
-    roots = [replace(root, stand_ins) for root in roots]
+    roots = rebuild(roots, parts=stand_ins)
     axis, count = _rows_together(stage, roots)
     written = {slots[value] for value in stage.outputs}
     pointers: dict[tuple[int | Coefficient, int], str] = {}
@@ -117,7 +116,7 @@ def generate(stage: Stage, slots: Mapping[Value, int], dimension: int) -> Kernel
         return f"{pointers.setdefault((array, row), f'a{len(pointers)}')}[{_index(offset)}]"
 
     def loop(rows: str, count: int) -> str:
-        shifted = [root.shift(axis, row) for row in range(count) for root in roots]
+        shifted = roots + [root.shift(axis, row) for row in range(1, count) for root in roots]
         leaves = {leaf: leaf.value for leaf in (*stand_ins.values(), name("t"))}
         body, results = statements(
             shifted, leaves | {n: element(*n.value) for n in loads(*shifted)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -230,12 +230,21 @@ def walk(*roots: Expr) -> list[Expr]:
     return list(order)
 
 
+def rebuild(
+    roots: Sequence[Expr],
+    change: Callable[[Expr], Expr] = lambda same: same,
+    parts: Mapping[Expr, Expr] | None = None,
+) -> list[Expr]:
+    """Trees made anew from the leaves up: each node is swapped for its part, or else changed."""
+    new = dict(parts or {})
+    for old in walk(*roots):
+        if old not in new:
+            new[old] = change(apply(old.op, *[new[arg] for arg in old.args]) if old.args else old)
+    return [new[root] for root in roots]
+
+
 def rewrite(root: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """Rebuild a tree from the leaves up, passing each node through `change`."""
-    new: dict[Expr, Expr] = {}
-    for old in walk(root):
-        new[old] = change(apply(old.op, *(new[arg] for arg in old.args)) if old.args else old)
-    return new[root]
+    return rebuild([root], change)[0]
 
 
 def substitute(root: Expr, values: Mapping[str, Operand]) -> Expr:
@@ -264,10 +273,4 @@ def largest_subtrees(roots: Iterable[Expr], allowed: Callable[[Expr], bool]) -> 
 
 def replace(root: Expr, parts: Mapping[Expr, Expr]) -> Expr:
     """Put other trees in the place of whole subtrees."""
-    new: dict[Expr, Expr] = {}
-    for old in walk(root):
-        if old in parts:
-            new[old] = parts[old]
-        else:
-            new[old] = apply(old.op, *(new[arg] for arg in old.args)) if old.args else old
-    return new[root]
+    return rebuild([root], parts=parts)[0]

@@ -52,6 +52,8 @@ class Formula(Datum):
         self._evaluate = Evaluator([tree])
 
     def __call__(self, points: Sequence[Array], t: Any = 0.0, **fields: Array) -> Array:
+        if (value := self.constant) is not None:
+            return np.asarray(value)
         known = {**dict(zip(AXIS_NAMES, points, strict=False)), "t": t, **fields}
 
         def leaf(word: str) -> Any:

@@ -112,6 +112,8 @@ class Session:
 
     def note_unused_options(self) -> None:
         """Call after a solve, as PETSc reads some options only then."""
+        if not self._given:
+            return
         used, ask = ctypes.c_int(0), ctypes.CDLL(self.module.__file__).PetscOptionsUsed
         for key in self._given:
             ask(None, key.encode(), ctypes.byref(used))

@@ -1,6 +1,7 @@
 """du/dt = stencils of the fields, as an implicit system with its exact Jacobian."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -69,6 +70,11 @@ class StencilSystem(System):
                 if wall.kind == "dirichlet":
                     free[cut(axis, slice(-1, None) if side else slice(0, 1))] = 0
         self._free_padded = grid.padded(self._free, self._width) > 0
+        self._unknown = np.moveaxis(self._free, 0, -1).reshape(-1)
+        self._wall_points = {
+            (axis, side): wall_points(grid.axes, self._indices, axis, side)
+            for axis, side, _ in self._walls(self._fields[0])
+        }
 
     def _walls(self, field: str) -> Iterator[tuple[int, int, Wall]]:
         for (axis, side), wall in sorted(self._problem.walls[field].items(), key=lambda w: w[0]):
@@ -76,16 +82,16 @@ class StencilSystem(System):
                 yield axis, side, wall
 
     def _stacked(self, vector: Array) -> Array:
-        return np.moveaxis(vector.reshape(*self.grid.shape, self.dof), -1, 0)
+        return vector.reshape(-1, self.dof).T.reshape(self.dof, *self.grid.shape)
 
     def _with_ghosts(self, t: float, u: Array) -> dict[Any, Array]:
         width, axes = self._width, self.grid.axes
         arrays = dict(zip(self._fields, self.grid.padded(self._stacked(u), width), strict=True))
         for field, padded in arrays.items():
             for axis, side, wall in self._walls(field):
-                lines = np.moveaxis(padded, padded.ndim - 1 - axis, 0)[:: -1 if side else 1]
-                values = wall.values(wall_points(axes, self._indices, axis, side), t)
-                g = np.moveaxis(np.zeros((1,) * padded.ndim) + values, padded.ndim - 1 - axis, 0)[0]
+                lines = padded.swapaxes(-1 - axis, 0)[:: -1 if side else 1]
+                values = wall.values(self._wall_points[axis, side], t)
+                g = np.array(values, ndmin=padded.ndim).swapaxes(-1 - axis, 0)[0]
                 if wall.kind == "dirichlet":
                     lines[width] = g
                 for k in range(1, width + 1):
@@ -113,7 +119,7 @@ class StencilSystem(System):
         return self.apply_mass(t, u, slope) - self.slope(t, u)
 
     def apply_mass(self, t: float, u: Array, vector: Array) -> Array:
-        return vector * np.moveaxis(self._free, 0, -1).reshape(vector.shape)
+        return vector * self._unknown.reshape(vector.shape)
 
     def pin(self, t: float, u: Array) -> None:
         for block, padded in zip(self._stacked(u), self._with_ghosts(t, u).values(), strict=True):
@@ -146,25 +152,33 @@ class StencilSystem(System):
             unknown = self._free_padded[component][where]
             yield np.where(unknown, self._numbers[where] * self.dof + component, -1), factor
 
+    @cached_property
+    def _pattern(self) -> tuple[Array, list[tuple[int, int, int, Array]]]:
+        """The matrix's columns; and each entry's row, place there, partial derivative and factor."""
+        own = shifted(self._numbers, self._width, (0,)) * self.dof
+        rows = [[own + row] for row in range(self.dof)]
+        entries = []
+        for partial, (row, field, offset) in enumerate(self._couplings):
+            for column, factor in self._columns(field, offset):
+                plain = bool((factor == 1).all())  # most are, and need no array
+                entries.append((row, len(rows[row]), partial, np.array(-1.0) if plain else -factor))
+                rows[row].append(np.where(self._free[row], column, -1))
+        columns = np.full((*self.grid.shape, self.dof, max(map(len, rows))), -1)
+        for row, terms in enumerate(rows):
+            for place, column in enumerate(terms):
+                columns[..., row, place] = column
+        return columns, entries
+
     def linearise(self, t: float, u: Array, slope: Array, shift: float) -> None:
         operator = self.operator
         if self.linear and operator.version and shift == operator.shift:
             return
-        own = shifted(self._numbers, self._width, (0,)) * self.dof
-        rows: list[list[tuple[Array, Any]]] = [[(own + row, shift)] for row in range(self.dof)]
-        partials = self._evaluate(self._partials, t, u)
-        for (row, field, offset), partial in zip(self._couplings, partials, strict=True):
-            for columns, factor in self._columns(field, offset):
-                rows[row].append((np.where(self._free[row], columns, -1), -partial * factor))
-        longest = max(map(len, rows))
-        columns = np.full((*self.grid.shape, self.dof, longest), -1)
-        values = np.zeros(columns.shape)
-        for row, terms in enumerate(rows):
-            for place, term in enumerate(terms):
-                columns[..., row, place], values[..., row, place] = term
-        operator.columns, operator.values = (
-            columns.reshape(-1, longest),
-            values.reshape(-1, longest),
-        )
+        columns, entries = self._pattern
+        partials, values = self._evaluate(self._partials, t, u), np.zeros(columns.shape)
+        values[..., 0] = shift
+        for row, place, partial, factor in entries:
+            values[..., row, place] = partials[partial] * factor
+        operator.columns = columns.reshape(-1, columns.shape[-1])
+        operator.values = values.reshape(operator.columns.shape)
         operator.shift = shift
         operator.version += 1

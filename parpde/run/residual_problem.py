@@ -50,6 +50,7 @@ class ResidualProblem(Equation):
     elements: Elements
     param: Mapping[str, float]
     _problem: Problem
+    _wall_data: dict[tuple[str, int], tuple[float | None, float]]
 
     def setup(self) -> None:
         """Called once `x` is set: the place to compute what does not change."""
@@ -72,7 +73,11 @@ class ResidualProblem(Equation):
         """
         for (_, side), wall in self._problem.walls[field].items():
             end = -side
-            data = wall.values([self.x[[end]]], t).item()
+            # A Jacobian calls the residual many times at one instant.
+            when, data = self._wall_data.get((field, side), (None, 0.0))
+            if when != t:
+                data = wall.values([self.x[[end]]], t).item()
+                self._wall_data[field, side] = t, data
             if wall.kind == "dirichlet":
                 row[end] = new[end] - data
             else:
@@ -102,7 +107,7 @@ class ResidualProblem(Equation):
         def on_patch(x: Array) -> Residual:
             patch = copy.copy(self)
             patch.x, patch.elements, patch._problem = x, Elements(x), problem
-            patch.param = problem.settings["param"]
+            patch.param, patch._wall_data = problem.settings["param"], {}
             patch.setup()
             return patch.residual
 
