@@ -63,7 +63,8 @@ def periodic(equation: str, cells: list[int], dt: float, steps: int, **settings:
 
 def gas(case: str, cells: list[int], reference: str, error: float) -> Sampler:
     """On the first grid, from `cells` up, that is as accurate as `error`."""
-    grids = ([round(n * 1.04**k) for n in cells] for k in count())
+    # Even sizes keep Sod's initial jump on a face, as it is for the peer.
+    grids = ([2 * round(n / 2 * 1.02**k) for n in cells] for k in count())
     grid = next(grids)
 
     def sample() -> Sample:

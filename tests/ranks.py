@@ -1,8 +1,11 @@
 """For tests that run on every rank of a job: compare the job with one rank working alone."""
 
+from types import SimpleNamespace
+
 import numpy as np
 from support import solve
 
+from parpde.grid.agreement import rest_until_all_arrive
 from parpde.grid.mpi import mpi
 
 WORLD, SELF = mpi().COMM_WORLD, mpi().COMM_SELF
@@ -11,6 +14,16 @@ WORLD, SELF = mpi().COMM_WORLD, mpi().COMM_SELF
 def everywhere(condition):
     """True on all ranks or on none, so that a failed assertion leaves no rank waiting."""
     return all(WORLD.allgather(bool(condition)))
+
+
+def solve_alone(equation, **settings):
+    """What rank 0 finds on its own, given to all."""
+    found = None
+    if WORLD.rank == 0:
+        result = solve(equation, comm=SELF, **settings)
+        found = {key: getattr(result, key) for key in ("fields", "coordinates", "steps")}
+    rest_until_all_arrive(WORLD)
+    return SimpleNamespace(**WORLD.bcast(found))
 
 
 def gap(parallel, serial):
@@ -35,6 +48,6 @@ def gap(parallel, serial):
 
 
 def gap_to_serial(equation, parallel_only=None, **settings):
-    serial = solve(equation, comm=SELF, **settings)
+    serial = solve_alone(equation, **settings)
     parallel = solve(equation, **settings | (parallel_only or {}))
     return gap(parallel, serial) if parallel.steps == serial.steps else np.inf

@@ -175,3 +175,10 @@ def test_a_fixed_step_that_the_solution_outgrows_is_an_error():
 def test_wall_data_that_turns_negative_is_named_with_its_time():
     with pytest.raises(RunError, match=r"broke down at t = 0\.1: .*p\.x-.* is -1 at x = 0\. "):
         solve("euler", cells=100, bc={"p.x-": "dirichlet:where(t < 0.1, 1, -1)"})
+
+
+def test_the_step_follows_the_fastest_true_signal():
+    # Behind Sod's shock u + c = 2.19157; the reconstruction inside the shock overshoots that.
+    assert solve("euler", cells=2000, snapshots=1).steps == pytest.approx(
+        0.2 * 2.19157 * 2000 / 0.9, rel=0.02
+    )

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from parpde.equations.finite_volume import slope, split
 from parpde.errors import InputError
-from parpde.explicit.scheme import Step, recording_of
+from parpde.explicit.scheme import DEFAULT_CFL, STABILITY, Step, recording_of
 from parpde.expressions.tree import Expr, Operand, maximum, minimum, sqrt, total, where
 
 VELOCITIES = ("u", "v", "w")
+_HIGHEST_FACE_CFL = 0.97
 
 
 @dataclass
@@ -68,6 +69,18 @@ def _limit_by_signals(step: Step) -> None:
         step.limit((abs(step[VELOCITIES[axis]]) + sound) / step.h[axis])
 
 
+def _discount_face_signals(step: Step) -> None:
+    """Face signals overshoot inside a shock. They must stay stable, but cfl is for the cells."""
+    recording = recording_of(step)
+    cfl = recording.problem.settings.get("cfl", DEFAULT_CFL)
+    weight = min(1.0, max(DEFAULT_CFL, cfl) / _HIGHEST_FACE_CFL)
+    recording.probe("cells", recording.probed[STABILITY])
+    recording.rates = lambda peaks: (
+        peaks[STABILITY],
+        max(peaks["cells"], weight * peaks[STABILITY]),
+    )
+
+
 def _faces(step: Step, gas: State, axis: int) -> tuple[State, State]:
     """Hancock's predictor: the cell's lower and upper face values half a step on."""
     half, u = 0.5 * step.dt / step.h[axis], gas.velocity[0]
@@ -87,21 +100,17 @@ def _faces(step: Step, gas: State, axis: int) -> tuple[State, State]:
     return State.of(stored[: len(lower)]), State.of(stored[len(lower) :])
 
 
-def _outer_waves(left: State, right: State, gamma: float) -> tuple[Expr, Expr]:
-    """Sound speeds, raised to bound a shock's on a side that the acoustic solution compresses."""
-    ul, ur = left.velocity[0], right.velocity[0]
-    cl, cr = sqrt(gamma * left.p / left.rho), sqrt(gamma * right.p / right.rho)
-    zl, zr = left.rho * cl, right.rho * cr
-    middle = ((zl * ul + zr * ur) + (left.p - right.p)) / (zl + zr)
-    piston = (gamma + 1) / 2
-    return ul - cl - piston * maximum(ul - middle, 0), ur + cr + piston * maximum(middle - ur, 0)
-
-
 def _hllc_flux(left: State, right: State, gamma: float) -> tuple[list[Expr], Expr]:
     """The flux between two states, and the fastest signal."""
     ul, ur = left.velocity[0], right.velocity[0]
-    slow, fast = _outer_waves(left, right, gamma)
-    ml, mr = left.rho * (slow - ul), right.rho * (fast - ur)
+    zl, zr = sqrt(gamma * left.p * left.rho), sqrt(gamma * right.p * right.rho)
+    middle = ((zl * ul + zr * ur) + (left.p - right.p)) / (zl + zr)
+    # The mass that crosses each outer wave: a sound wave's, raised to bound a shock's on a side
+    # that the acoustic solution compresses.
+    piston = (gamma + 1) / 2
+    ml = -zl - piston * left.rho * maximum(ul - middle, 0)
+    mr = zr + piston * right.rho * maximum(middle - ur, 0)
+    slow, fast = ul + ml / left.rho, ur + mr / right.rho
     contact = ((right.p - left.p) + (ml * ul - mr * ur)) / (ml - mr)
     # Only the side that the face lies on is needed; a supersonic wave counts as standing still.
     on_left = contact >= 0
@@ -118,6 +127,7 @@ def _hllc_flux(left: State, right: State, gamma: float) -> tuple[list[Expr], Exp
 def hllc(step: Step) -> dict[str, Expr]:
     gamma = _gamma(step)
     _limit_by_signals(step)
+    _discount_face_signals(step)
 
     def sweep(fields: dict[str, Expr], axis: int) -> dict[str, Expr]:
         names = _names(step, axis)

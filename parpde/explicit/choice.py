@@ -20,7 +20,9 @@ _BANDWIDTH = 5e9
 _LEVEL_1_BYTES = 32 << 10
 _LEVEL_3_BYTES = 4 << 20  # one core's share
 _DEEPEST = 512
-_SWEEP_SECONDS = 0.5  # a run can stop only between sweeps
+# A run can stop only between sweeps, so none lasts longer than this or than writing a checkpoint.
+_SWEEP_SECONDS = 0.5
+_DISK_BANDWIDTH = 1e9
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,8 @@ def choose(
     deepest = min(
         [_DEEPEST, *(room[a] // per_step[a] for a in range(dimension) if cut[a] and per_step[a])]
     )
-    deepest = max(1, min(deepest, int(_SWEEP_SECONDS / (point_seconds * math.prod(counts)))))
+    sweep_seconds = max(_SWEEP_SECONDS, 8 * work.fields * math.prod(counts) / _DISK_BANDWIDTH)
+    deepest = max(1, min(deepest, int(sweep_seconds / (point_seconds * math.prod(counts)))))
     depth = best_depth(machine, work, deepest)
     if tile is not None:
         # A tile is no deeper than the cache allows, nor than an eighth of the block is redundant.

@@ -28,6 +28,7 @@ from parpde.grid.sources import is_static
 Update = Callable[["Step"], Mapping[str, Operand]]
 # Global indices on each axis, which may lie beyond the walls, to the values there.
 Sampler = Callable[[Sequence[Array]], Array]
+DEFAULT_CFL = 0.9
 STABILITY = "stability"
 
 

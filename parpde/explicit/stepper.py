@@ -11,12 +11,11 @@ from parpde.explicit.choice import choose
 from parpde.explicit.engine import Engine
 from parpde.explicit.kernels import Kernels
 from parpde.explicit.program import Program
-from parpde.explicit.scheme import Recording, Scheme
+from parpde.explicit.scheme import DEFAULT_CFL, Recording, Scheme
 from parpde.grid.grid import Grid
 from parpde.grid.problem import Problem
 from parpde.grid.stepper import Method, Stepper
 
-DEFAULT_CFL = 0.9
 _ROUND_OFF = 1 + 1e-9
 # A stretch is a run of equal steps that is checked, and if need be done again, as a whole.
 _LONGEST_STRETCH = 64

@@ -4,6 +4,7 @@ W is each node's share of a cell, which makes K symmetric. Dirichlet nodes stay 
 are cut loose from the rest, with a diagonal like their neighbours'; their data enters as a source.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +33,12 @@ class Diffusion(Operator):
         indices = grid.indices()
         shares = [along(a, axis.shares(indices[a])) for a, axis in enumerate(grid.axes)]
         self.weights = _product(shares)
-        self._links: list[Array] = []
+        # The conductance from each point of the padded block to the next along each axis.
+        self._padded_links = np.zeros([grid.dimension, *(count + 2 for count in grid.shape)])
+        self._links = [
+            links[tuple(slice(int(b != a), -1) for b in reversed(range(grid.dimension)))]
+            for a, links in enumerate(self._padded_links)
+        ]
         self._pinned = []
         self._open = []
         with together(grid.comm):
@@ -43,7 +49,7 @@ class Diffusion(Operator):
                 means = edge_means(
                     diffusivity, grid.axes, [*indices[:a], edges, *indices[a + 1 :]], a
                 )
-                self._links.append(means * along(a, exists / axis.spacing**2) * across)
+                np.multiply(means * along(a, exists / axis.spacing**2), across, out=self._links[a])
                 for side in (0, 1):
                     if grid.at_wall(a, side):
                         wall, layer = walls[a, side], cut(a, wall_layer(side))
@@ -67,8 +73,7 @@ class Diffusion(Operator):
 
     def stiffness(self, block: Array, t: float | None) -> Array:
         """K u less what the walls bring in at time t, or with no wall data if t is None."""
-        dimension = self.grid.dimension
-        padded = self._scratch
+        padded, flux, total = self._scratch
         inner = shifted(padded, 1, (0,))
         inner[...] = block
         if t is None:
@@ -76,15 +81,18 @@ class Diffusion(Operator):
         else:
             self.pin(inner, t)
         self.grid.exchange(padded, 1)
-        result = np.zeros(self.grid.shape)
-        for a, links in enumerate(self._links):
-            lines = padded[
-                tuple(slice(None) if b == a else slice(1, -1) for b in range(dimension))[::-1]
-            ]
-            flux = lines[cut(a, _UPPER)] - lines[cut(a, _LOWER)]
+        # NumPy is some three times faster on flat arrays than on slices of a block.
+        u, flow, outflow = padded.reshape(-1), flux.reshape(-1), total.reshape(-1)
+        for a, links in enumerate(self._padded_links):
+            stride = math.prod(padded.shape[::-1][:a])
+            np.subtract(u[stride:], u[:-stride], out=flow[:-stride])
             flux *= links
-            result += flux[cut(a, _LOWER)]
-            result -= flux[cut(a, _UPPER)]
+            if a:
+                outflow[stride:] += flow[:-stride]
+                outflow -= flow
+            else:
+                np.subtract(flow[:-1], flow[1:], out=outflow[1:])
+        result = shifted(total, 1, (0,)).copy()
         for layer, wall, at, conductance in self._open:
             inflow = 0.0 if t is None else wall.values(at, t)
             result[layer] += conductance * (wall.alpha * inner[layer] - inflow)
@@ -92,7 +100,7 @@ class Diffusion(Operator):
 
     @cached_property
     def _scratch(self) -> Array:
-        return np.zeros([count + 2 for count in self.grid.shape])
+        return np.zeros([3, *(count + 2 for count in self.grid.shape)])
 
     def set_shift(self, shift: float, reaction: Array | float = 0.0) -> None:
         if shift != self.shift or np.ndim(reaction) or reaction != self.reaction:

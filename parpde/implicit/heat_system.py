@@ -52,7 +52,7 @@ class HeatSystem(System):
         if source is None:
             source = self._source(self._points, t, u=u)
         result = self.operator.stiffness(u, t)
-        result += self.operator.weights * (slope - source)
+        result += self.operator.weights * (slope - source if source.any() else slope)
         return self.operator.clear_pinned(result)
 
     def slope(self, t: float, u: Array) -> Array:

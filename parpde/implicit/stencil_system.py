@@ -154,7 +154,7 @@ class StencilSystem(System):
 
     @cached_property
     def _pattern(self) -> tuple[Array, list[tuple[int, int, int, Array]]]:
-        """The matrix's columns; and each entry's row, place there, partial derivative and factor."""
+        """The columns, and each entry's row, place in it, partial derivative and factor."""
         own = shifted(self._numbers, self._width, (0,)) * self.dof
         rows = [[own + row] for row in range(self.dof)]
         entries = []

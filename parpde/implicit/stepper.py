@@ -136,7 +136,8 @@ class ImplicitStepper(Stepper):
         clock.accept(1, target if remaining == 1 else None)
 
     def _largest(self, vector: Array) -> Array:
-        return self.grid.maxima([np.abs(part).max() for part in self._components(vector).values()])
+        columns = vector.reshape(-1, self._system.dof).T
+        return self.grid.maxima([np.maximum(part.max(), -part.min()) for part in columns])
 
     def _judge(self, error: float, longest: float, power: int) -> bool:
         """Whether a step with this error stands. Also sets the next step."""

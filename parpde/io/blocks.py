@@ -18,7 +18,7 @@ from parpde.grid.grid import Grid
 from parpde.grid.mpi import Comm, mpi
 from parpde.grid.partition import block_edges
 
-_PIECE_VALUES = 1 << 19  # keeps copies small, and every MPI-IO call far below 2 GB
+_PIECE_VALUES = 1 << 17  # keeps copies small, and every MPI-IO call far below 2 GB
 
 
 @dataclass

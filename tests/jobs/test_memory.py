@@ -21,13 +21,13 @@ from mpi4py import MPI
 varying = "1 + x" if find_petsc(MPI.COMM_WORLD) else 1
 problems = [
     parpde.Laplace(cells=(24, 24), diffusivity=varying, no_output=True),
-    parpde.Heat(cells=(24, 24), dt=0.01, no_output=True),
-    parpde.Heat(scheme="ftcs", cells=64, decomposition="swept", no_output=True),
-    parpde.Pipe(t_end=0.1, no_output=True),
+    parpde.Heat(cells=(24, 24), dt=0.01, snapshots=2, no_output=True),
+    parpde.Heat(scheme="ftcs", cells=64, decomposition="swept", snapshots=2, no_output=True),
+    parpde.Pipe(t_end=0.05, snapshots=1, no_output=True),
     parpde.Laplace(cells=(24, 24), output="run", overwrite=True),
 ]
-for count in range(1200):
-    if count == 200:
+for count in range(1100):
+    if count == 100:
         before = resident()
     problems[count % 5].solve(quiet=True)
 report(before, resident())

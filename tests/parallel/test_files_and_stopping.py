@@ -8,6 +8,7 @@ from restart_cases import CASES, stop_after
 from support import assert_same_run, read, snapshots, solve
 
 import parpde
+from parpde.grid.agreement import rest_until_all_arrive
 from parpde.io import blocks
 from parpde.run import loop, stopping
 
@@ -37,6 +38,7 @@ def test_every_value_is_stored_at_its_coordinates(cells, route, monkeypatch):
 def test_a_run_goes_on_with_another_rank_count(equation, settings, tolerance, monkeypatch):
     if WORLD.rank == 0:
         solve(equation, comm=SELF, output="whole", **settings)
+    rest_until_all_arrive(WORLD)
     with monkeypatch.context() as patch:
         stop_after(patch, 3)
         assert solve(equation, output="run", **settings).status == "stopped"
@@ -44,7 +46,7 @@ def test_a_run_goes_on_with_another_rank_count(equation, settings, tolerance, mo
     if WORLD.rank < max(1, WORLD.size - 1):
         solve(equation, comm=fewer, restart="run")
     fewer.Free()
-    WORLD.Barrier()
+    rest_until_all_arrive(WORLD)
     assert_same_run("run", "whole", 10 * tolerance)
 
 

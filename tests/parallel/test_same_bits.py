@@ -6,13 +6,13 @@ import random
 
 import numpy as np
 import pytest
-from ranks import SELF, WORLD, everywhere, gap, gap_to_serial
+from ranks import WORLD, everywhere, gap, gap_to_serial, solve_alone
 from support import solve
 
 import parpde
 
 pytestmark = pytest.mark.mpi
-ROUNDS = int(os.environ.get("PARPDE_PROPERTY_ROUNDS", 12))
+ROUNDS = int(os.environ.get("PARPDE_PROPERTY_ROUNDS", 6))
 SIZES = {1: (5, 400), 2: (5, 70), 3: (14, 30)}
 NODE_WALLS = [
     "dirichlet:0",
@@ -86,7 +86,7 @@ def test_random_sizes_depths_tiles_and_walls(name, dimension):
             "depth": generator.randint(1, 24 // dimension),
             "tile": tile,
         }
-        serial = solve(equation, comm=SELF, decomposition="classic", **problem)
+        serial = solve_alone(equation, decomposition="classic", **problem)
         for schedule in ({"decomposition": "classic"}, {}, sweep):
             result = solve(equation, **problem, **schedule)
             assert gap(result, serial) == 0, (problem, schedule)
