@@ -16,7 +16,7 @@ _CASES = {
     "burgers": ("burgers", {}, 0),
     "wave": ("wave", {"cells": (14, 13), "times": (0.13, 0.5)}, 0),
     "ks": ("ks", {"t_end": 3, "snapshots": 2}, 0),
-    "sod": ("euler", {"cfl": 0.8, "cells": 101}, 0),
+    "sod": ("euler", {"cfl": 0.8, "cells": 101, "snapshots": 4}, 0),
     "text": ("custom", TEXT, 0),
     "trbdf2": ("heat", {}, 1e-9),
     "crank-nicolson": ("heat", {"scheme": "crank-nicolson", "cells": (13, 11)}, 1e-9),
@@ -24,9 +24,9 @@ _CASES = {
     "pipe": ("pipe", {"t_end": 2}, 1e-9),
 }
 _WITH_PETSC = {
-    "fisher": ("heat", {"case": "fisher", "cells": 50, "t_end": 1}, 1e-8),
+    "fisher": ("heat", {"case": "fisher", "cells": 50, "t_end": 1, "tol": 1e-4}, 1e-8),
     "residual on TS": ("combustion", {"t_end": 1, "scheme": "trbdf2"}, 1e-8),
-    "text on TS": ("custom", {**TEXT, "scheme": "trbdf2", "tol": 1e-3}, 1e-7),
+    "text on TS": ("custom", {**TEXT, "scheme": "trbdf2", "tol": 1e-3, "t_end": 0.3}, 1e-7),
 }
 CASES = [pytest.param(*case, id=name) for name, case in _CASES.items()]
 CASES += [pytest.param(*case, id=name, marks=needs_petsc) for name, case in _WITH_PETSC.items()]

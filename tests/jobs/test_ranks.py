@@ -21,7 +21,7 @@ def test_the_mpi_tests_pass(ranks):
     only = {
         1: "random_sizes",
         3: "agrees_with_one or (random_sizes and heat)",
-        7: "(thinner and (advection or ks)) or stored_at_its_coordinates",
+        7: "(thinner and (advection or settings3)) or stored_at_its_coordinates",
     }
     chosen = ["-k", only[ranks]] if ranks in only else []
     words = command("-m", "pytest", ROOT / "tests" / "parallel", *options, *chosen, ranks=ranks)

@@ -28,10 +28,11 @@ def test_every_value_is_stored_at_its_coordinates(cells, route, monkeypatch):
     solve(
         "heat", scheme="ftcs", cells=cells, initial=initial, bc="neumann:0", t_end=0, output="run"
     )
-    data = parpde.open("run").isel(time=0)
-    assert everywhere(
-        abs(data.u - (data.x + 10 * data.get("y", 0) + 100 * data.get("z", 0))).max() < 1e-13
-    )
+    with h5py.File(snapshots("run")[0]) as file:
+        u = file["u"]
+        lines = np.ix_(*(dimension[0][...] for dimension in u.dims))[::-1]
+        error = abs(u[...] - sum(10**axis * line for axis, line in enumerate(lines))).max()
+    assert everywhere(error < 1e-13)
 
 
 @pytest.mark.parametrize(("equation", "settings", "tolerance"), CASES)
