@@ -10,7 +10,9 @@ extra=${1:+[$1]}
 on_distribution=false
 if [[ -z ${PYTHON:-} && -f /etc/debian_version ]]; then
   on_distribution=true
-  scripts/apt-install.sh python3-venv python3-mpi4py python3-petsc4py python3-h5py-mpi openmpi-bin
+  # python3-h5py picks between the two builds, neither of which requires it on Debian 13.
+  scripts/apt-install.sh python3-venv openmpi-bin python3-mpi4py python3-petsc4py \
+    python3-h5py python3-h5py-serial python3-h5py-mpi
   PYTHON=/usr/bin/python3
 fi
 PYTHON=${PYTHON:-python3}
