@@ -34,6 +34,9 @@ def initial_from(path, **settings):
         b"sep=;\nU [K];X (m);note\n0,25;1;7\n1,5;0;8\n-2;2,5d-1;9\n",
         b"# x u\n0 1.5\n# a remark\n0.25 -2\n1 0.25",
         b"0,1.5\n0.25,-2\n1,0.25",
+        b"probe,x,u,remarks\nA,0,1.5,checked\nB,0.25,-2,\nC,1,0.25,late\n",
+        b"x;u;remarks\n0;1,5;ok\n0,25;-2;ok\n1;0,25;ok\n",
+        b"run,7\nx,0\n0,1.5\n0.25,-2\n1,0.25",
     ],
 )
 def test_csv_as_people_save_it(saved):
@@ -48,6 +51,10 @@ def test_csv_as_people_save_it(saved):
         ("x;u\n0;1.234\n0,5;2\n1;2\n", "one decimal mark"),
         ("x,u\n0,1\n0,5,2,5\n1,3\n", "line 2"),
         ("x,u\n0,n/a\n0.5,1\n1,2\n", "line 2: 'n/a'"),
+        ("x,u\nn/a,1\n0,1\n1,2\n", "line 2: 'n/a'"),
+        ("x,u\n0,1\n#DIV/0!,3\n1,2\n", "line 3: '#DIV/0!'"),
+        ("x,u\n0.5,\n0,1\n1,2\n", "line 2"),
+        ("x,u,error\n0,n/a,1\n1,n/a,2\n", "no numbers in its column 'u'"),
         ("x,u\n0,1\n0.5,\n1,2\n", "line 3"),
         ("x,u\n0,1\n1,2\ntotal,3\n", "line 4"),
         ("x,a,b\n0,1,2\n1,2,3\n", "which to use"),

@@ -13,6 +13,8 @@ from parpde.expressions.tokens import plain_number
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?", re.IGNORECASE)
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _UNIT = re.compile(r"\s*[\[(].*")
+# A spreadsheet's errors, such as #DIV/0! and #N/A, are damaged data and not comments.
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]$|N/?[AVD]$)")
 _DELIMITERS = (";", "\t", "|", ",", " ")
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -22,6 +24,7 @@ Row = tuple[int, list[str]]  # the line's number, and its cells
 class Table:
     names: list[str] | None  # lower case, without units
     values: Array  # one row for each line of data
+    remarks: list[str]  # the names of columns that hold no numbers, and are left out
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -39,13 +42,34 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(plain_number(cell)) is not None
 
 
+def _name(cell: str) -> str:
+    return _UNIT.sub("", cell.lstrip("#% ")).lower()
+
+
+def _is_header(cells: list[str]) -> bool:
+    return len(cells) > 1 and "x" in map(_name, cells)
+
+
+def _without_remarks(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """The rows less the named columns that hold no number, and those columns' names."""
+    top = next((place for place, (_, cells) in enumerate(rows) if _is_header(cells)), None)
+    if top is None:
+        return rows, []
+    text = {place: _name(cell) for place, cell in enumerate(rows[top][1]) if cell}
+    for _, cells in rows[top + 1 :]:
+        text = {p: name for p, name in text.items() if not any(map(_is_number, cells[p : p + 1]))}
+    kept = [(n, [c for p, c in enumerate(cells) if p not in text]) for n, cells in rows[top:]]
+    return rows[:top] + kept, list(text.values())
+
+
 def _rows(text: str) -> tuple[list[Row], str]:
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     sample = [line for _, line in lines[-50:]]
 
-    def rows_of_numbers(delimiter: str) -> int:
+    def rows_of_numbers(delimiter: str) -> tuple[int, bool]:
         rows = [list(filter(None, _cells(line, delimiter))) for line in sample]
-        return sum(len(cells) > 1 and all(map(_is_number, cells)) for cells in rows)
+        numeric = sum(len(cells) > 1 and all(map(_is_number, cells)) for cells in rows)
+        return numeric, any(_is_header(_cells(line, delimiter)) for _, line in lines[:50])
 
     delimiter = max(_DELIMITERS, key=rows_of_numbers)
     rows = [(n, _cells(line.strip() if delimiter == " " else line, delimiter)) for n, line in lines]
@@ -69,20 +93,27 @@ def _check_decimal_marks(label: str, rows: list[Row], delimiter: str) -> None:
         )
 
 
+def _is_damaged_data(cells: list[str], width: int) -> bool:
+    """Whether a row just above the numbers belongs to them, rather than to the title."""
+    filled = [cell for cell in cells if cell]
+    if not filled or _is_header(cells):
+        return False
+    return _is_number(filled[0]) or (len(cells) == width and any(map(_is_number, filled)))
+
+
 def parse_table(label: str, text: str) -> Table:
     rows, delimiter = _rows(text)
-    comments = [row for row in rows if row[1][0].startswith(("#", "%"))]
-    rows = [row for row in rows if not row[1][0].startswith(("#", "%"))]
+    comments = [row for row in rows if _COMMENT.match(row[1][0])]
+    rows, remarks = _without_remarks([r for r in rows if not _COMMENT.match(r[1][0])])
     filled = [[cell for cell in cells if cell] for _, cells in rows]
     numeric = [len(cells) > 1 and all(map(_is_number, cells)) for cells in filled]
     if True not in numeric:
         raise InputError(f"{label} has no rows of numbers. Give rows such as 'x,value'.")
     start = numeric.index(True)
-    # A row just above that starts with a number is damaged data, not a title.
-    while start and len(filled[start - 1]) > 1 and _is_number(filled[start - 1][0]):
+    while start and _is_damaged_data(rows[start - 1][1], len(rows[start][1])):
         start -= 1
     data = rows[start:]
-    margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in data)
+    margin = min(i for _, cells in data for i, cell in enumerate(cells) if cell)
     data = [(line, cells[margin:]) for line, cells in data]
     width = max(len(cells) for (_, cells), good in zip(data, numeric[start:], strict=True) if good)
     for line, cells in data:
@@ -98,16 +129,14 @@ def parse_table(label: str, text: str) -> Table:
         line = data[int(np.argmin(np.isfinite(values).all(axis=1)))][0]
         raise InputError(f"{label}, line {line}: a number is too large. Correct it.")
     above = sorted(rows[:start] + [row for row in comments if row[0] < data[0][0]])
-    return Table(_header([cells[margin:] for _, cells in above], width), values)
+    return Table(_header([cells[margin:] for _, cells in above], width), values, remarks)
 
 
 def _header(above: list[list[str]], width: int) -> list[str] | None:
     """The nearest row above the data that names an x column, or else that has its width."""
     candidates = []
     for cells in reversed(above):
-        names = [
-            _UNIT.sub("", cell.lstrip("#% ")).lower() for cell in cells if cell not in ("#", "%")
-        ]
+        names = [_name(cell) for cell in cells if cell not in ("#", "%")]
         if len(names) == width:
             candidates.append(names)
     return next((names for names in candidates if "x" in names), next(iter(candidates), None))

@@ -141,6 +141,8 @@ def _from_snapshot(label: str, axes: Sequence[Axis], path: Path, wanted: str) ->
 def _from_csv(label: str, axes: Sequence[Axis], path: Path, wanted: str) -> Datum:
     table = parse_table(label, read_text(path))
     needed, width = [axis.name for axis in axes], table.values.shape[1]
+    if empty := [name for name in table.remarks if name in (*needed, wanted.lower())]:
+        raise InputError(f"{label} has no numbers in its column '{empty[0]}'. Fill it in.")
     names = table.names or [""] * width
     if set(needed) <= set(names):
         places = [names.index(name) for name in needed]
