@@ -38,7 +38,7 @@ class Kernels:
         sizes = [len(source.scalars) for source in self._sources.values()]
         self._scalars = np.zeros(sum(sizes) + 1)
         starts = self._scalars.ctypes.data + 8 * np.cumsum([0, *sizes])
-        self._scalars_at: dict[Task, int] = dict(zip(self._sources, starts.tolist(), strict=False))
+        self._scalars_at: dict[Task, int] = dict(zip(self._sources, map(int, starts), strict=False))
 
     def set_step(self, dt: float, previous_dt: float) -> None:
         self._scalars[:-1] = self._evaluate({"dt": dt, "previous dt": previous_dt}.__getitem__)

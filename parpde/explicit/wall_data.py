@@ -28,7 +28,7 @@ class WallTable:
             "wall": (wall.sign, 0.0, 0.0, 0.0),
         }[wall.kind]
         self.weights = np.array([mirror, base, slope])
-        self._ratio = np.ones(())
+        self._ratio: Array = np.ones(())
         if wall.kind == "flux" and not wall.reflects and recording.flux_ratio is not None:
             self._ratio = recording.flux_ratio(indices, axis, side)
         shape = np.broadcast_shapes(*(p.shape for p in self._points))
@@ -54,5 +54,5 @@ class WallTable:
         if self.wall.data is not None and self.wall.data.tree is not None:
             values = self.wall.values(self._points, times.reshape((-1,) + (1,) * self._alpha.ndim))
         else:  # a callable need not take an array of times
-            values = np.array([self.wall.values(self._points, t) for t in times.tolist()])
+            values = np.array([self.wall.values(self._points, float(t)) for t in times])
         self._set(values, steps)

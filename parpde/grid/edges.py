@@ -1,6 +1,7 @@
 """A coefficient on the edges between nodes: its harmonic mean along each."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def edge_means(
     inside = [axes[a].mirrored(i, 0.5 * (a == axis)) for a, i in enumerate(indices)]
     at = points(axes, inside)
     pieces = _PIECES_IN_1D if len(axes) == 1 else 1
-    resistance = np.zeros(())
+    resistance: Array = np.zeros(())
     for piece in range(pieces):
         start, stop = (
             along(axis, axes[axis].position(inside[axis] + end / pieces))
@@ -51,7 +52,7 @@ def _mean_inverse(
     )
     shape = samples.shape[1:]
     mean = np.ascontiguousarray((samples[0] + 4 * samples[1] + samples[2]) / 6)
-    edge = np.nonzero(_roughness(samples) > _ROUGHNESS)
+    edge: tuple[Any, ...] = np.nonzero(_roughness(samples) > _ROUGHNESS)
     if not edge[0].size:
         return mean
     owner = np.ravel_multi_index(edge, shape)

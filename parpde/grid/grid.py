@@ -134,7 +134,7 @@ class Grid:
 
     def volumes(self, indices: Sequence[Array]) -> Array:
         """The volume that each of these points stands for."""
-        volume = np.ones(())
+        volume: Array = np.ones(())
         for a, axis in enumerate(self.axes):
             volume = volume * along(a, axis.weights(indices[a]))
         return volume

@@ -66,7 +66,7 @@ class BandedSolver:
     def solve(self, rhs: Array) -> Array:
         solution = self._local(rhs.reshape(-1))
         if self._coupled:
-            ends = self._ends(solution).ravel()
+            ends: Array = self._ends(solution).ravel()
             ends = ends * np.nan if self._reduced is None else self._reduced.solve(ends)
             solution -= np.einsum("ij,j->i", self._spikes, ends[self._neighbours])
         return solution.reshape(rhs.shape)

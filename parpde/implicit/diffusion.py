@@ -157,7 +157,7 @@ class Diffusion(Operator):
 
 
 def _product(factors: list[Array]) -> Array:
-    result = np.ones(())
+    result: Array = np.ones(())
     for factor in factors:
         # Factors of one are left out, so that most blocks need no array of their full size.
         result = result * factor if (factor != 1).any() else result

@@ -146,7 +146,7 @@ class StencilSystem(System):
         images = [self._images(field, a, offset[a]) for a in range(self.grid.dimension)]
         for choice in product(*images):
             where = np.ix_(*[index for index, _ in choice[::-1]])
-            factor = np.ones(())
+            factor: Array = np.ones(())
             for a, (_, part) in enumerate(choice):
                 factor = factor * along(a, part)
             unknown = self._free_padded[component][where]

@@ -161,5 +161,4 @@ def read_blocks(path: Path, blocks: Sequence[Block], comm: Comm) -> list[list[fl
             fail_together(
                 comm, UnreadableError(f"{path} is damaged ({block.name} fails its checksum)")
             )
-    rows_of_history: list[list[float]] = history.tolist()
-    return rows_of_history
+    return [list(map(float, row)) for row in history]

@@ -91,7 +91,7 @@ def assess(equation: Any, given: dict[str, Any]) -> Assessment:
     # Beyond 1-D, four times the cells on every axis is too dear, so go coarser if that is possible.
     halves = len(cells) > 1 and not (cells % 2).any() and cells.min() >= 16
     factors = [0.5, 1, 2] if halves else [1, 2, 4]
-    levels = [(cells * factor).astype(int).tolist() for factor in factors]
+    levels = [[int(count * factor) for count in cells] for factor in factors]
 
     own = job.solve(equation(), [given, {"no_output": True}])
     field = next(iter(settings["exact"] or equation()._fields(settings)))
