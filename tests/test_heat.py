@@ -152,3 +152,8 @@ def test_another_ts_method_can_be_chosen(options):
 def test_wall_data_that_stops_being_finite_is_named(scheme):
     with pytest.raises(RunError, match=r"at t = 0\.005.* bc u\.x\+ is nan at x = 1\. "):
         solve("heat", scheme=scheme, bc={"x+": "dirichlet:sqrt(0.005 - t)"})
+
+
+def test_an_unstable_run_reports_its_huge_error():
+    error = solve("heat", scheme="ftcs", dt=2e-5, allow_unstable=True).error
+    assert 1e154 < error["l1"] <= error["l2"] <= error["linf"]

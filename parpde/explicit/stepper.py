@@ -87,9 +87,11 @@ class ExplicitStepper(Stepper):
             self.memory["rate"] = soft
         self._dt_limit = 1 / hard if hard else None
         dt = self._settings.get("dt")
-        if not self._unchecked and (dt * hard if dt else self._cfl) > _ROUND_OFF:
+        if (dt * hard if dt else self._cfl) > _ROUND_OFF:
             asked = f"dt = {dt:g}" if dt else f"cfl = {self._cfl:g}"
-            raise InputError(f"{asked} is past the stability limit{self._advice(hard)}")
+            if not self._unchecked:
+                raise InputError(f"{asked} is past the stability limit{self._advice(hard)}")
+            self.problem.note(f"{asked} is past the stability limit, so errors can blow up")
         if dt:
             self.fixed_step = dt
         elif not self._program.rate_varies and soft > 0:

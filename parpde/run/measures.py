@@ -18,15 +18,16 @@ def error_norms(stepper: Stepper) -> dict[str, float] | None:
         return None
     name, exact = next(iter(problem.exact.items()))
     grid, block = stepper.grid_of(name), stepper.fields()[name]
-    absolute = squares = largest = 0.0
+    absolute = length = largest = 0.0
     with together(grid.comm), np.errstate(all="ignore"):
         for rows, indices in grid.pieces():
             error = np.abs(block[rows] - exact(points(grid.axes, indices), stepper.clock.t))
-            absolute, squares = absolute + error.sum(), squares + np.square(error).sum()
-            largest = max(largest, error.max())
+            peak = error.max() or 1.0  # a run that went unstable would overflow the squares
+            length = math.hypot(length, peak * np.sqrt(np.square(error / peak).sum()))
+            absolute, largest = absolute + error.sum(), max(largest, error.max())
     norms = {
         "l1": grid.sum(absolute) / grid.total_points,
-        "l2": math.sqrt(grid.sum(squares) / grid.total_points),
+        "l2": math.hypot(*grid.comm.allgather(length)) / math.sqrt(grid.total_points),
         "linf": grid.max(largest),
     }
     if not all(map(math.isfinite, norms.values())):
