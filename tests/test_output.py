@@ -1,5 +1,6 @@
 import json
 import os
+import threading
 from pathlib import Path
 
 import h5py
@@ -87,7 +88,7 @@ def test_two_jobs_cannot_write_one_folder():
     for settings in ({"output": "run", "overwrite": True}, {"restart": "run"}):
         with pytest.raises(InputError, match="another job"):
             solve("heat", **settings)
-    other.release()
+    threading.Timer(0.3, other.release).start()  # as a job that was just killed does
     assert solve("heat", restart="run").status == "finished"
 
 

@@ -15,6 +15,7 @@ from parpde.io.header import SNAPSHOT_NAME
 SUMMARY, XDMF = "summary.json", "run.xdmf"
 PARTIAL, DAMAGED = ".partial", ".damaged"
 _LOCK, _PICTURES = ".parpde-lock", ".parpde-pictures"
+_LOCK_PATIENCE_SECONDS = 2.0  # a launcher can return before the ranks it killed are gone
 
 
 def write_atomically(path: Path, text: str) -> None:
@@ -75,7 +76,7 @@ class RunFolder:
             raise _unwritable(path, error) from None
 
     def _acquire(self) -> int:
-        lock = self.path / _LOCK
+        lock, deadline = self.path / _LOCK, time.monotonic() + _LOCK_PATIENCE_SECONDS
         while True:
             descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
             try:
@@ -86,6 +87,9 @@ class RunFolder:
                     return descriptor
                 holder = os.read(descriptor, 200).decode(errors="replace")
                 os.close(descriptor)
+                if time.monotonic() < deadline:
+                    time.sleep(0.05)
+                    continue
                 raise InputError(
                     f"another job ({holder}) is writing to {self.path}. "
                     "Wait for it to end, or choose another --output."
