@@ -5,6 +5,7 @@ import fcntl
 import os
 import socket
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -18,10 +19,11 @@ _LOCK, _PICTURES = ".parpde-lock", ".parpde-pictures"
 _LOCK_PATIENCE_SECONDS = 2.0  # a launcher can return before the ranks it killed are gone
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, pieces: Iterable[str]) -> None:
     draft = path.with_name(path.name + PARTIAL)
     try:
-        draft.write_text(text, encoding="utf-8")
+        with draft.open("w", encoding="utf-8") as file:
+            file.writelines(pieces)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -37,7 +39,7 @@ def picture_path(folder: Path, name: str) -> Path:
     known = _pictures(folder)
     while (folder / name).exists() and name not in known:
         name = f"parpde_{name}"
-    write_atomically(folder / _PICTURES, "".join(f"{n}\n" for n in sorted(known | {name})))
+    write_atomically(folder / _PICTURES, [f"{n}\n" for n in sorted(known | {name})])
     return folder / name
 
 

@@ -1,6 +1,6 @@
 """run.xdmf: the snapshots as one time series for ParaView and VisIt."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from xml.etree import ElementTree
 
 from parpde.grid.axis import Axis
@@ -19,9 +19,7 @@ def _data(parent: ElementTree.Element, shape: Sequence[int], source: str | None)
     item.text = source or "0"
 
 
-def _mesh(
-    parent: ElementTree.Element, file: str, sizes: dict[str, int], fields: Sequence[str]
-) -> ElementTree.Element:
+def _mesh(file: str, sizes: dict[str, int], fields: Sequence[str]) -> ElementTree.Element:
     """`sizes` holds the coordinate datasets' names and lengths, x first."""
     # Always three axes: VTK would lay a 2-D mesh in the y-z plane.
     coordinates = [
@@ -30,7 +28,7 @@ def _mesh(
         (None, 1),
     ][:3]
     shape = [size for _, size in coordinates[::-1]]
-    grid = ElementTree.SubElement(parent, "Grid", Name=" ".join(fields), GridType="Uniform")
+    grid = ElementTree.Element("Grid", Name=" ".join(fields), GridType="Uniform")
     ElementTree.SubElement(
         grid, "Topology", TopologyType="3DRectMesh", Dimensions=" ".join(map(str, shape))
     )
@@ -43,30 +41,26 @@ def _mesh(
     return grid
 
 
-def _collection(parent: ElementTree.Element, kind: str) -> ElementTree.Element:
-    return ElementTree.SubElement(
-        parent, "Grid", Name="run", GridType="Collection", CollectionType=kind
-    )
-
-
-def xdmf_text(
+def xdmf_pieces(
     axes: Sequence[Axis],
     fields: Sequence[str],
     staggered: Sequence[str],
     times: Sequence[tuple[int, float]],
-) -> str:
-    """`times` holds each snapshot's number and time."""
-    root = ElementTree.Element("Xdmf", Version="2.0")
-    series = _collection(ElementTree.SubElement(root, "Domain"), "Temporal")
+) -> Iterator[str]:
+    """The text, a snapshot at a time so that memory stays flat. `times` has numbers and times."""
+    yield '<?xml version="1.0"?>\n<Xdmf Version="2.0">\n<Domain>\n'
+    yield '<Grid Name="run" GridType="Collection" CollectionType="Temporal">\n'
     sizes = {axis.name: axis.size for axis in axes}
     for number, time in times:
         file = snapshot_name(number)
+        grid = _mesh(file, sizes, [field for field in fields if field not in staggered])
         if staggered:  # a block of its own, as VTK drops cell data on a line
-            grid = _collection(series, "Spatial")
-            _mesh(grid, file, sizes, [field for field in fields if field not in staggered])
-            _mesh(grid, file, {CENTRES: axes[0].cells}, staggered)
-        else:
-            grid = _mesh(series, file, sizes, fields)
+            blocks = [grid, _mesh(file, {CENTRES: axes[0].cells}, staggered)]
+            grid = ElementTree.Element(
+                "Grid", Name="run", GridType="Collection", CollectionType="Spatial"
+            )
+            grid.extend(blocks)
         grid.insert(0, ElementTree.Element("Time", Value=repr(time)))
-    ElementTree.indent(root, " ")
-    return '<?xml version="1.0"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
+        ElementTree.indent(grid, " ")
+        yield ElementTree.tostring(grid, encoding="unicode") + "\n"
+    yield "</Grid>\n</Domain>\n</Xdmf>\n"

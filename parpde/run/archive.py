@@ -27,7 +27,7 @@ from parpde.io.header import (
     snapshot_paths,
 )
 from parpde.io.snapshots import Snapshot, read_blocks, write_snapshot
-from parpde.io.xdmf import xdmf_text
+from parpde.io.xdmf import xdmf_pieces
 
 Note = Callable[[str], None]
 _LARGEST_STORED_EXACT = 1 << 17
@@ -145,14 +145,14 @@ class Archive:
     def _write_index(self, only_if_due: bool = False) -> None:
         begin, problem = time.monotonic(), self._stepper.problem
         if begin >= self._next_index_at or not only_if_due:
-            text = xdmf_text(problem.axes, problem.fields, problem.staggered, self._times)
-            files.write_atomically(self.path / files.XDMF, text)
+            pieces = xdmf_pieces(problem.axes, problem.fields, problem.staggered, self._times)
+            files.write_atomically(self.path / files.XDMF, pieces)
             # The index is rewritten whole, so with many snapshots it is rewritten less often.
             self._next_index_at = begin + 20 * (time.monotonic() - begin)
 
     def close(self, summary: Mapping[str, Any]) -> None:
         def finish(folder: files.RunFolder) -> None:
             self._write_index()
-            files.write_atomically(self.path / files.SUMMARY, json.dumps(summary, indent=2) + "\n")
+            files.write_atomically(self.path / files.SUMMARY, [json.dumps(summary, indent=2), "\n"])
 
         self._on_root(finish)
