@@ -1,5 +1,6 @@
 """du/dt = stencils of the fields, as an implicit system with its exact Jacobian."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import product
@@ -64,13 +65,13 @@ class StencilSystem(System):
         with together(grid.comm):
             self._profiles = {p: np.broadcast_to(p(self._indices), shape) for p in profiles}
         self._numbers = point_numbers(grid, self._width)
-        self._free = np.ones((self.dof, *grid.shape))
+        self._unknown = np.ones(math.prod(grid.shape) * self.dof)
+        self._free = self._stacked(self._unknown)  # a view, by field
         for free, field in zip(self._free, self._fields, strict=True):
             for axis, side, wall in self._walls(field):
                 if wall.kind == "dirichlet":
                     free[cut(axis, slice(-1, None) if side else slice(0, 1))] = 0
         self._free_padded = grid.padded(self._free, self._width) > 0
-        self._unknown = np.moveaxis(self._free, 0, -1).reshape(-1)
         self._wall_points = {
             (axis, side): wall_points(grid.axes, self._indices, axis, side)
             for axis, side, _ in self._walls(self._fields[0])

@@ -136,8 +136,8 @@ class ImplicitStepper(Stepper):
         clock.accept(1, target if remaining == 1 else None)
 
     def _largest(self, vector: Array) -> Array:
-        columns = vector.reshape(-1, self._system.dof).T
-        return self.grid.maxima([np.maximum(part.max(), -part.min()) for part in columns])
+        parts = self._components(vector).values()
+        return self.grid.maxima([np.maximum(part.max(), -part.min()) for part in parts])
 
     def _judge(self, error: float, longest: float, power: int) -> bool:
         """Whether a step with this error stands. Also sets the next step."""

@@ -58,6 +58,8 @@ def _without_remarks(rows: list[Row]) -> tuple[list[Row], list[str]]:
     text = {place: _name(cell) for place, cell in enumerate(rows[top][1]) if cell}
     for _, cells in rows[top + 1 :]:
         text = {p: name for p, name in text.items() if not any(map(_is_number, cells[p : p + 1]))}
+        if not text:
+            return rows, []
     kept = [(n, [c for p, c in enumerate(cells) if p not in text]) for n, cells in rows[top:]]
     return rows[:top] + kept, list(text.values())
 

@@ -22,9 +22,10 @@ def error_norms(stepper: Stepper) -> dict[str, float] | None:
     with together(grid.comm), np.errstate(all="ignore"):
         for rows, indices in grid.pieces():
             error = np.abs(block[rows] - exact(points(grid.axes, indices), stepper.clock.t))
-            peak = error.max() or 1.0  # a run that went unstable would overflow the squares
-            length = math.hypot(length, peak * np.sqrt(np.square(error / peak).sum()))
-            absolute, largest = absolute + error.sum(), max(largest, error.max())
+            peak = error.max()
+            scale = peak or 1.0  # a run that went unstable would overflow the squares
+            length = math.hypot(length, scale * np.sqrt(np.square(error / scale).sum()))
+            absolute, largest = absolute + error.sum(), max(largest, peak)
     norms = {
         "l1": grid.sum(absolute) / grid.total_points,
         "l2": math.hypot(*grid.comm.allgather(length)) / math.sqrt(grid.total_points),

@@ -3,7 +3,7 @@ import time
 import h5py
 import numpy as np
 import pytest
-from ranks import SELF, WORLD, everywhere
+from ranks import WORLD, everywhere, solve_alone
 from restart_cases import CASES, stop_after
 from support import assert_same_run, read, snapshots, solve
 
@@ -37,9 +37,7 @@ def test_every_value_is_stored_at_its_coordinates(cells, route, monkeypatch):
 
 @pytest.mark.parametrize(("equation", "settings", "tolerance"), CASES)
 def test_a_run_goes_on_with_another_rank_count(equation, settings, tolerance, monkeypatch):
-    if WORLD.rank == 0:
-        solve(equation, comm=SELF, output="whole", **settings)
-    rest_until_all_arrive(WORLD)
+    solve_alone(equation, output="whole", **settings)
     with monkeypatch.context() as patch:
         stop_after(patch, 3)
         assert solve(equation, output="run", **settings).status == "stopped"
