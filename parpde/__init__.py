@@ -24,7 +24,7 @@ _PUBLIC = {
     "Scheme": "explicit.scheme:Scheme",
     "Step": "explicit.scheme:Step",
     "Elements": "implicit.elements:Elements",
-    "TimeController": "grid.clock:TimeController",
+    "TimeController": "stepping.clock:TimeController",
     "InputError": "errors:InputError",
     "RunError": "errors:RunError",
     "dt_history": "io.stored_run:dt_history",

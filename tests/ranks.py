@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 from support import solve
 
-from parpde.grid.agreement import rest_until_all_arrive
-from parpde.grid.mpi import mpi
+from parpde.parallel.agreement import rest_until_all_arrive
+from parpde.parallel.mpi import mpi
 
 WORLD, SELF = mpi().COMM_WORLD, mpi().COMM_SELF
 

@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 from parpde.equations import equation_class
-from parpde.grid.mpi import mpi
-from parpde.implicit.petsc import find_petsc
+from parpde.linear.petsc import find_petsc
+from parpde.parallel.mpi import mpi
 
 ROOT = Path(__file__).parents[1]
 PYTHON = sys.executable

@@ -10,8 +10,15 @@ LAYERS = [
     "run",
     "explicit",
     "implicit",
+    "stepping",
+    "linear",
+    "kernels",
+    "discretisation",
+    "problem",
+    "settings",
     "io",
     "grid",
+    "parallel",
     "expressions",
 ]
 FOUNDATION = {"arrays", "errors"}

@@ -12,7 +12,7 @@ from parpde.expressions.parser import GRID_FUNCTIONS, parse
 from parpde.grid.axis import Axis
 from parpde.grid.sources import bind_to_grid
 from parpde.io.samples import from_file
-from parpde.run.boundary import by_side, periodic_axes, read_conditions
+from parpde.settings.conditions import by_side, periodic_axes, read_conditions
 
 ROUNDS = int(os.environ.get("PARPDE_FUZZ_ROUNDS", 3000))
 AXES = (Axis("x", 0.0, 1.0, 4),)

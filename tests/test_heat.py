@@ -4,7 +4,7 @@ from support import needs_petsc, order, solve
 
 import parpde
 from parpde import RunError
-from parpde.implicit import petsc
+from parpde.linear import petsc
 
 SCHEMES = ["trbdf2", "crank-nicolson", "backward-euler", "ftcs"]
 BOTH_KINDS = [pytest.param("trbdf2", marks=needs_petsc), "ftcs"]

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, run_parpde, solve
 
 import parpde
-from parpde.explicit import cache
+from parpde.kernels import cache
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from support import needs_petsc, order, run_parpde, solve
 
 from parpde import InputError
 from parpde.drivers.command import main
-from parpde.implicit import petsc
+from parpde.linear import petsc
 
 KINDS = ["dirichlet:x + y^2", "neumann:1 + x*y", "robin:2,3,x - y"]
 JUMPS = "where((x - 0.5)^2 + (y - 0.5)^2 < 0.09, 1000, 1)"

@@ -5,9 +5,9 @@ from support import needs_petsc, order, read, snapshots, solve
 import parpde
 from parpde.grid.axis import Axis
 from parpde.grid.grid import Grid
-from parpde.grid.mpi import mpi
-from parpde.implicit import petsc
 from parpde.implicit.residual_system import ResidualSystem
+from parpde.linear import petsc
+from parpde.parallel.mpi import mpi
 
 
 @pytest.mark.parametrize("scheme", ["sdole", pytest.param("trbdf2", marks=needs_petsc)])

@@ -7,8 +7,8 @@ from typing import Any
 
 from parpde.equations import CLASS_NAMES, equation_class
 from parpde.errors import InputError
-from parpde.io.text_files import read_toml
-from parpde.run import values
+from parpde.io.toml_files import read_toml
+from parpde.settings import values
 
 _FILE = re.compile(r"(^\s*|[=:,]\s*)@\s*(?![/~])")
 

@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 from parpde import __version__
 from parpde.equations import CLASS_NAMES, equation_class
 from parpde.errors import InputError, ParpdeError, hint
-from parpde.grid.agreement import is_agreed, report, speaks_for
-from parpde.grid.mpi import launcher_rank, launcher_size
+from parpde.parallel.agreement import is_agreed, report, speaks_for
+from parpde.parallel.mpi import launcher_rank, launcher_size
 
 _TOOLS = ("verify", "plot", "info")
 _USAGE = f"""\

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from parpde.errors import InputError, hint
-from parpde.grid.mpi import launcher_rank
+from parpde.parallel.mpi import launcher_rank
 
 
 class Parser(argparse.ArgumentParser):
@@ -40,7 +40,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def read_flags(equation: Any, words: Sequence[str], program: str) -> dict[str, Any]:
-    from parpde.run.settings import Role
+    from parpde.settings.declared import Role
 
     parser = Parser(program, (equation.__doc__ or "").replace("%", "%%"), "%(prog)s [options]")
     groups = {role: parser.add_argument_group(role.value) for role in Role}

@@ -11,12 +11,12 @@ from typing import Any
 from parpde import __version__
 from parpde.drivers.flags import Parser
 from parpde.errors import InputError
-from parpde.grid.mpi import launcher_rank, library_version, mpi
+from parpde.parallel.mpi import launcher_rank, library_version, mpi
 
 
 def _installation() -> dict[str, Any]:
-    from parpde.explicit import cache
-    from parpde.implicit.petsc import find_petsc
+    from parpde.kernels import cache
+    from parpde.linear.petsc import find_petsc
 
     facts = {"parpde": __version__, "python": platform.python_version()}
     try:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from parpde.drivers.flags import Parser
-from parpde.grid.mpi import launcher_rank
+from parpde.parallel.mpi import launcher_rank
 
 
 def main(words: Sequence[str]) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 
 from parpde.drivers.case_file import read_case_file
 from parpde.drivers.flags import Parser, read_flags
-from parpde.grid.mpi import mpi
+from parpde.parallel.mpi import mpi
 from parpde.run.result import print_summary
 from parpde.run.signals import can_checkpoint, catching_signals
 

@@ -7,10 +7,10 @@ from parpde.drivers.case_file import read_case_file
 from parpde.drivers.flags import Parser
 from parpde.equations import CLASS_NAMES
 from parpde.errors import NeedsPetscError, ParpdeError
-from parpde.grid.agreement import on_root
-from parpde.grid.mpi import mpi
 from parpde.io.folder import fresh_folder
-from parpde.run import values
+from parpde.parallel.agreement import on_root
+from parpde.parallel.mpi import mpi
+from parpde.settings import values
 
 Curves = dict[str, list[tuple[str, Sequence[float], Sequence[float], int, bool]]]
 

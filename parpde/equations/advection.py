@@ -12,10 +12,10 @@ from parpde.explicit.scheme import Scheme, Step, recording_of
 from parpde.expressions.tree import Expr, lift, maximum, where
 from parpde.grid.axis import points
 from parpde.grid.data import Datum
-from parpde.grid.problem import Problem
-from parpde.run import values
+from parpde.problem.problem import Problem
 from parpde.run.equation import Case, Equation
-from parpde.run.settings import Role, Setting
+from parpde.settings import data_values
+from parpde.settings.declared import Role, Setting
 
 # Given the step, u, the Courant number on the cell's upper face and the axis: what crosses that
 # face in one step, in units of u.
@@ -174,7 +174,9 @@ class Advection(Equation):
         ),
     }
     _own_settings = (
-        Setting("velocity", Role.PROBLEM, values.functions, "EXPR[,...]", "v, one for each axis"),
+        Setting(
+            "velocity", Role.PROBLEM, data_values.functions, "EXPR[,...]", "v, one for each axis"
+        ),
         LIMITER,
     )
 

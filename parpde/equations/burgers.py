@@ -11,11 +11,11 @@ from parpde.arrays import Array
 from parpde.equations.finite_volume import LIMITER, limited, limiter_unused
 from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tree import Expr, maximum, where
-from parpde.grid.problem import Problem
+from parpde.problem.problem import Problem
 from parpde.run.equation import Case, Equation
 
 if TYPE_CHECKING:
-    from parpde.grid.stepper import Stepper
+    from parpde.stepping.stepper import Stepper
 
 _ZOOMS = 4
 

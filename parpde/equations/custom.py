@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from parpde.equations.text_schemes import FTCS, RK2, RK4, stencils
 from parpde.errors import InputError
-from parpde.grid.problem import Problem
 from parpde.io.header import RESTART_GROUP
-from parpde.run import values
+from parpde.problem.problem import Problem
 from parpde.run.equation import Case, Equation
-from parpde.run.settings import Role, Setting
+from parpde.settings import values
+from parpde.settings.declared import Role, Setting
 
 if TYPE_CHECKING:
-    from parpde.grid.stepper import Method
+    from parpde.stepping.stepper import Method
 
 _NAMES_IN_FILES = ("time", RESTART_GROUP)
 
@@ -65,10 +65,10 @@ class Custom(Equation):
     def _method(self, problem: Problem) -> Method:
         if problem.settings["scheme"] != "trbdf2":
             return super()._method(problem)
-        from parpde.grid.stepper import Method
-        from parpde.implicit.petsc import petsc_for
         from parpde.implicit.stencil_system import StencilSystem, stencil_width
         from parpde.implicit.stepper import ImplicitStepper
+        from parpde.linear.petsc import petsc_for
+        from parpde.stepping.stepper import Method
 
         trees = stencils(problem)
         width, count = stencil_width(trees), len(problem.fields)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.discretisation.edges import edge_means
 from parpde.explicit.scheme import Step, recording_of
 from parpde.expressions.tree import Expr, Operand, maximum, total
 from parpde.grid.data import Datum
-from parpde.grid.edges import edge_means
-from parpde.grid.walls import wall_points
+from parpde.problem.walls import wall_points
 
 
 def diffuse(

@@ -13,13 +13,13 @@ from parpde.equations.gas_schemes import VELOCITIES, hllc, pressure_ratio
 from parpde.equations.riemann import Gas, RiemannSolution
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
-from parpde.grid.problem import Problem
-from parpde.run import values
+from parpde.problem.problem import Problem
 from parpde.run.equation import Case, Equation
-from parpde.run.settings import Role, Setting
+from parpde.settings import values
+from parpde.settings.declared import Role, Setting
 
 if TYPE_CHECKING:
-    from parpde.grid.stepper import Method
+    from parpde.stepping.stepper import Method
 
 
 def _riemann(problem: Problem) -> dict[str, Any] | None:

@@ -5,8 +5,8 @@ from typing import Any
 
 from parpde.explicit.scheme import Step, recording_of
 from parpde.expressions.tree import Expr, maximum, minimum, where
-from parpde.run import values
-from parpde.run.settings import Role, Setting
+from parpde.settings import values
+from parpde.settings.declared import Role, Setting
 
 
 def _agreeing(a: Expr, b: Expr, *others: Expr) -> Expr:

@@ -11,11 +11,11 @@ from parpde.equations.heat_cases import CASES
 from parpde.explicit.scheme import Scheme, Step, recording_of
 from parpde.expressions.derivative import derivative
 from parpde.expressions.tree import Expr, maximum
-from parpde.grid.problem import Problem
+from parpde.problem.problem import Problem
 from parpde.run.equation import Equation
 
 if TYPE_CHECKING:
-    from parpde.grid.stepper import Method
+    from parpde.stepping.stepper import Method
 
 
 def ftcs(step: Step) -> dict[str, Expr]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parpde.arrays import Array
-from parpde.grid.problem import Problem
+from parpde.problem.problem import Problem
 from parpde.run.equation import Case
 
 _FAR_AWAY = 1e-7  # of the peak: a solution this small at the walls has not felt them

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from parpde.grid.problem import Problem
+from parpde.problem.problem import Problem
 from parpde.run.equation import Case, Equation
 
 if TYPE_CHECKING:
-    from parpde.grid.stepper import Method
+    from parpde.stepping.stepper import Method
 
 _LAYERS = "where(x < a, x/D1, a/D1 + (x - a)/D2) / (a/D1 + (1 - a)/D2)"
 _CUBE = "sin(pi*x)*sin(2*pi*y)*sin(pi*z)"

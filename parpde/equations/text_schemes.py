@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from parpde.discretisation.differences import Differences
 from parpde.explicit.scheme import Scheme, Step, recording_of, time_at
 from parpde.expressions.derivative import derivative
 from parpde.expressions.parser import DIFFERENTIAL
 from parpde.expressions.tree import HERE, Expr, loads, maximum, replace, substitute, total
-from parpde.grid.differences import Differences
-from parpde.grid.problem import Problem
+from parpde.problem.problem import Problem
 
 Fields = Mapping[str, Expr]
 Rates = Callable[[Fields, float], dict[str, Expr]]

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parpde.arrays import Array, along, cut
+from parpde.discretisation.edges import edge_means
 from parpde.equations.diffusion import diffuse
 from parpde.explicit.scheme import Scheme, Step, recording_of
 from parpde.expressions.tree import Expr, Operand, name, sqrt, where
 from parpde.grid.axis import points
-from parpde.grid.edges import edge_means
-from parpde.grid.problem import Problem
+from parpde.problem.problem import Problem
 from parpde.run.equation import Case, Equation
 
 if TYPE_CHECKING:
-    from parpde.grid.stepper import Stepper
+    from parpde.stepping.stepper import Stepper
 
 # The state besides u. Until the first step it holds u_t instead.
 _EARLIER = "u one step earlier"
@@ -106,8 +106,8 @@ class Wave(Equation):
         return ("u", "ut")
 
     def _fill_initial(self, stepper: Stepper) -> None:
-        from parpde.grid.agreement import together
-        from parpde.grid.stepper import fill
+        from parpde.parallel.agreement import together
+        from parpde.stepping.stepper import fill
 
         stepper.fill_initial()
         grid, problem = stepper.grid, stepper.problem

@@ -12,7 +12,7 @@ from parpde.errors import InputError
 from parpde.explicit.model import Machine, Workload, best_depth, classic_seconds, swept_seconds
 from parpde.explicit.program import Program, Reach, added
 from parpde.grid.grid import Grid
-from parpde.grid.mpi import mpi
+from parpde.parallel.mpi import mpi
 
 # Round figures; benchmarks/model.py fits them. The latency varies most, so it is measured here.
 _SECONDS_FOR_EACH_OPERATION = 0.04e-9

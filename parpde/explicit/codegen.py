@@ -23,8 +23,8 @@ import math
 import numpy as np
 from numba import cfunc, njit, types
 
-from parpde.explicit.intrinsics import *
-from parpde.explicit.tables import *
+from parpde.kernels.intrinsics import *
+from parpde.kernels.tables import *
 
 
 @njit(

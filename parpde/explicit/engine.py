@@ -4,15 +4,16 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from parpde.explicit import schedules, tables
+from parpde.explicit import schedules
 from parpde.explicit.choice import Schedule
 from parpde.explicit.kernels import Kernels
 from parpde.explicit.plan import Plan, Workshop
 from parpde.explicit.program import Program, Routine
 from parpde.explicit.storage import Storage
-from parpde.grid.agreement import together
-from parpde.grid.clock import TimeController
 from parpde.grid.grid import Grid
+from parpde.kernels import tables
+from parpde.parallel.agreement import together
+from parpde.stepping.clock import TimeController
 
 _PLANS_KEPT = 24
 _WALL_TABLE_VALUES = 1 << 19

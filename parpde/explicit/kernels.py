@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parpde.explicit import cache
 from parpde.explicit.codegen import generate
 from parpde.explicit.program import Program, Task, Turn
 from parpde.explicit.scheme import Coefficient
 from parpde.expressions.evaluate import Evaluator
-from parpde.grid.agreement import on_root, rest_until_all_arrive, together
-from parpde.grid.mpi import Comm
+from parpde.kernels import cache
+from parpde.parallel.agreement import on_root, rest_until_all_arrive, together
+from parpde.parallel.mpi import Comm
 
 
 class Kernels:

@@ -15,7 +15,7 @@ from parpde.explicit.program import NOWHERE, Program, Turn
 from parpde.explicit.scheme import Value
 from parpde.explicit.storage import Storage
 from parpde.explicit.wall_data import WallTable
-from parpde.grid.mpi import mpi
+from parpde.parallel.mpi import mpi
 
 Box = tuple[Sequence[int], Sequence[int]]
 Tiling = tuple[Sequence[int], Sequence[int], Sequence[int]]  # count, first cut, pitch

@@ -22,8 +22,8 @@ from parpde.expressions.tree import (
 )
 from parpde.grid.axis import points
 from parpde.grid.data import Datum, Formula
-from parpde.grid.problem import Problem
 from parpde.grid.sources import is_static
+from parpde.problem.problem import Problem
 
 Update = Callable[["Step"], Mapping[str, Operand]]
 # Global indices on each axis, which may lie beyond the walls, to the values there.

@@ -13,8 +13,8 @@ from parpde.explicit.kernels import Kernels
 from parpde.explicit.program import Program
 from parpde.explicit.scheme import DEFAULT_CFL, Recording, Scheme
 from parpde.grid.grid import Grid
-from parpde.grid.problem import Problem
-from parpde.grid.stepper import Method, Stepper
+from parpde.problem.problem import Problem
+from parpde.stepping.stepper import Method, Stepper
 
 _ROUND_OFF = 1 + 1e-9
 # A stretch is a run of equal steps that is checked, and if need be done again, as a whole.

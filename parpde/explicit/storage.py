@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from parpde.arrays import Array, slabs
-from parpde.explicit import tables
 from parpde.explicit.program import Program
 from parpde.explicit.scheme import Coefficient
 from parpde.grid.grid import Grid
+from parpde.kernels import tables
 
 LINE = 8  # doubles in a cache line
 _PAGE = 512

@@ -5,8 +5,8 @@ import numpy as np
 from parpde.arrays import Array
 from parpde.explicit.scheme import Recording
 from parpde.explicit.storage import Storage
-from parpde.grid.clock import TimeController
-from parpde.grid.walls import Wall, wall_points
+from parpde.problem.walls import Wall, wall_points
+from parpde.stepping.clock import TimeController
 
 
 class WallTable:

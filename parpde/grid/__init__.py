@@ -1,1 +1,1 @@
-"""Axes, the partition among ranks, walls, ghost exchange and the data that lives on them."""
+"""Axes, the blocks of the ranks, ghost exchange and the data that lives on them."""

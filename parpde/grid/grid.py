@@ -11,8 +11,8 @@ import numpy as np
 
 from parpde.arrays import Array, along, cut, slabs
 from parpde.grid.axis import Axis, points
-from parpde.grid.mpi import Comm, mpi
-from parpde.grid.partition import block_edges
+from parpde.parallel.mpi import Comm, mpi
+from parpde.parallel.partition import block_edges
 
 
 class Grid:

@@ -1,1 +1,1 @@
-"""Implicit solvers: PETSc's DMDA, KSP and TS, fast transforms, and banded systems."""
+"""Implicit time steps, on PETSc's TS or on a direct solver."""

@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from parpde.arrays import Array, along, cut
-from parpde.grid.agreement import together
+from parpde.discretisation.edges import edge_means
 from parpde.grid.data import Datum
-from parpde.grid.edges import edge_means
 from parpde.grid.grid import Grid
-from parpde.grid.walls import Walls, wall_layer, wall_points
-from parpde.implicit.banded import BandedSolver
-from parpde.implicit.operator import Operator, point_numbers, shifted
-from parpde.implicit.transform import TransformSolver
+from parpde.linear.banded import BandedSolver
+from parpde.linear.operator import Operator, point_numbers, shifted
+from parpde.linear.transform import TransformSolver
+from parpde.parallel.agreement import together
+from parpde.problem.walls import Walls, wall_layer, wall_points
 
 _LOWER, _UPPER = slice(None, -1), slice(1, None)
 

@@ -7,16 +7,16 @@ import numpy as np
 from parpde.arrays import Array
 from parpde.expressions.derivative import derivative
 from parpde.expressions.tree import lift, name
-from parpde.grid.agreement import together
 from parpde.grid.data import Datum, Formula
 from parpde.grid.grid import Grid
-from parpde.grid.problem import Problem
-from parpde.grid.stepper import Method
 from parpde.implicit.diffusion import Diffusion
-from parpde.implicit.petsc import petsc_for
 from parpde.implicit.steady import MULTIGRID_BYTES, TRANSFORM_BYTES
 from parpde.implicit.stepper import ImplicitStepper
 from parpde.implicit.system import System
+from parpde.linear.petsc import petsc_for
+from parpde.parallel.agreement import together
+from parpde.problem.problem import Problem
+from parpde.stepping.stepper import Method
 
 _STAGE_BYTES = 160
 

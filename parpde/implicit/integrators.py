@@ -8,10 +8,10 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.errors import InputError, RunError
-from parpde.implicit.krylov import Direct, Krylov, NotConvergedError
-from parpde.implicit.petsc import Session, reason_name
 from parpde.implicit.residual_system import ResidualSystem
 from parpde.implicit.system import System
+from parpde.linear.krylov import Direct, Krylov, NotConvergedError
+from parpde.linear.petsc import Session, reason_name
 
 _GAMMA = 2 - math.sqrt(2)
 # TR-BDF2's local error over the trapezoid rule's defect on the same step; both go as dt³ u‴.

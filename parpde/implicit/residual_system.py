@@ -8,11 +8,11 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.errors import InputError
-from parpde.grid.agreement import together
 from parpde.grid.grid import Grid
-from parpde.implicit.banded import BandedSolver
-from parpde.implicit.operator import Operator
 from parpde.implicit.system import System
+from parpde.linear.banded import BandedSolver
+from parpde.linear.operator import Operator
+from parpde.parallel.agreement import together
 
 Residual = Callable[[Array, Array, float, float], Array]
 # Far above the usual 1e-8: on a fine mesh that would drown the mass term in round-off, while the

@@ -6,15 +6,15 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.errors import InputError, RunError
-from parpde.grid.agreement import together
 from parpde.grid.axis import points
 from parpde.grid.grid import Grid
-from parpde.grid.problem import Problem
-from parpde.grid.stepper import Method, Stepper, fill
-from parpde.grid.walls import wall_points
 from parpde.implicit.diffusion import Diffusion
-from parpde.implicit.krylov import Direct, Krylov, NotConvergedError
-from parpde.implicit.petsc import Session, petsc_for
+from parpde.linear.krylov import Direct, Krylov, NotConvergedError
+from parpde.linear.petsc import Session, petsc_for
+from parpde.parallel.agreement import together
+from parpde.problem.problem import Problem
+from parpde.problem.walls import wall_points
+from parpde.stepping.stepper import Method, Stepper, fill
 
 TRANSFORM_BYTES, MULTIGRID_BYTES = 140, 700  # for each point, as measured in 2-D
 

@@ -12,12 +12,12 @@ from parpde.arrays import Array, along, cut
 from parpde.expressions.derivative import derivative
 from parpde.expressions.evaluate import Evaluator
 from parpde.expressions.tree import Expr, Offset, loads, names
-from parpde.grid.agreement import together
 from parpde.grid.grid import Grid
-from parpde.grid.problem import Problem
-from parpde.grid.walls import Wall, wall_points
-from parpde.implicit.operator import Operator, point_numbers, shifted
 from parpde.implicit.system import System
+from parpde.linear.operator import Operator, point_numbers, shifted
+from parpde.parallel.agreement import together
+from parpde.problem.problem import Problem
+from parpde.problem.walls import Wall, wall_points
 
 
 def stencil_width(stencils: Mapping[str, Expr]) -> int:

@@ -9,13 +9,13 @@ import numpy as np
 from parpde.arrays import Array
 from parpde.errors import InputError, RunError
 from parpde.grid.grid import Grid
-from parpde.grid.problem import Problem
-from parpde.grid.stepper import Stepper
 from parpde.implicit.integrators import DirectSteps, Integrator, PetscSteps, StepDoubling
-from parpde.implicit.krylov import NotConvergedError
-from parpde.implicit.petsc import Session
 from parpde.implicit.residual_system import ResidualSystem
 from parpde.implicit.system import System
+from parpde.linear.krylov import NotConvergedError
+from parpde.linear.petsc import Session
+from parpde.problem.problem import Problem
+from parpde.stepping.stepper import Stepper
 
 DEFAULT_TOL = 1e-5
 DEFAULT_STEPS = 200  # for schemes that cannot adapt

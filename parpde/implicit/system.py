@@ -5,7 +5,7 @@ from typing import Any
 
 from parpde.arrays import Array
 from parpde.grid.grid import Grid
-from parpde.implicit.operator import Operator
+from parpde.linear.operator import Operator
 
 
 class System(ABC):

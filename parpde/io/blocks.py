@@ -13,10 +13,10 @@ import numpy as np
 
 from parpde.arrays import Array, slabs
 from parpde.errors import InputError
-from parpde.grid.agreement import together
 from parpde.grid.grid import Grid
-from parpde.grid.mpi import Comm, mpi
-from parpde.grid.partition import block_edges
+from parpde.parallel.agreement import together
+from parpde.parallel.mpi import Comm, mpi
+from parpde.parallel.partition import block_edges
 
 _PIECE_VALUES = 1 << 17  # keeps copies small, and every MPI-IO call far below 2 GB
 

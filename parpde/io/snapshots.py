@@ -15,9 +15,7 @@ import numpy as np
 from parpde import __version__
 from parpde.arrays import Array, slabs
 from parpde.errors import RunError
-from parpde.grid.agreement import fail_together, is_agreed, on_root, together
 from parpde.grid.axis import Axis
-from parpde.grid.mpi import Comm, mpi
 from parpde.io.blocks import Block, load_h5py, write_by_driver, write_by_offsets
 from parpde.io.folder import PARTIAL
 from parpde.io.header import (
@@ -29,6 +27,8 @@ from parpde.io.header import (
     open_file,
     open_snapshot,
 )
+from parpde.parallel.agreement import fail_together, is_agreed, on_root, together
+from parpde.parallel.mpi import Comm, mpi
 
 _ROOM_FOR_METADATA = 1 << 16
 

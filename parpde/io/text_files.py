@@ -1,16 +1,9 @@
 """Reading text files as editors and spreadsheets save them."""
 
 import codecs
-import sys
 from pathlib import Path
-from typing import Any
 
 from parpde.errors import InputError
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
 
 MAX_BYTES = 256 << 20
 _MARKS = (
@@ -37,17 +30,3 @@ def read_text(path: Path) -> str:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     text = raw.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path).replace("\u00a0", " ")
-    try:
-        return dict(tomllib.loads(text))
-    except (ValueError, RecursionError) as error:
-        curly = any(quote in text for quote in "\u201c\u201d\u2018\u2019")
-        cure = (
-            "Replace the curly quotes by straight ones."
-            if curly
-            else 'Write one key = value a line, decimals with a point, and text in "quotes".'
-        )
-        raise InputError(f"{path} is not valid TOML: {error}. {cure}") from None

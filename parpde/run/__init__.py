@@ -1,1 +1,1 @@
-"""Settings, and the one loop that all equations share: output, progress, stopping, restart."""
+"""The one loop that all equations share: output, progress, stopping, restart."""

@@ -10,9 +10,6 @@ from typing import Any
 import numpy as np
 
 from parpde.errors import InputError, RunError
-from parpde.grid.agreement import fail_together, on_root, together
-from parpde.grid.mpi import Comm
-from parpde.grid.stepper import Stepper
 from parpde.io import folder as files
 from parpde.io.blocks import Block, choose_route
 from parpde.io.header import (
@@ -28,6 +25,9 @@ from parpde.io.header import (
 )
 from parpde.io.snapshots import Snapshot, read_blocks, write_snapshot
 from parpde.io.xdmf import xdmf_pieces
+from parpde.parallel.agreement import fail_together, on_root, together
+from parpde.parallel.mpi import Comm
+from parpde.stepping.stepper import Stepper
 
 Note = Callable[[str], None]
 _LARGEST_STORED_EXACT = 1 << 17

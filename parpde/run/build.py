@@ -9,12 +9,13 @@ from parpde.arrays import AXIS_NAMES, Array
 from parpde.errors import InputError, hint
 from parpde.expressions.parser import parse_number
 from parpde.grid.axis import Axis
-from parpde.grid.mpi import Comm
-from parpde.grid.problem import Problem
 from parpde.io.inputs import FromPython, Parameters, UserInputs
-from parpde.run import boundary
+from parpde.parallel.mpi import Comm
+from parpde.problem.boundary import build_walls
+from parpde.problem.problem import Problem
 from parpde.run.equation import Equation
 from parpde.run.layers import Settled
+from parpde.settings import conditions as boundary
 
 
 def _extent(name: str, ends: list[Any], cells: int, parameters: Parameters) -> tuple[float, float]:
@@ -78,7 +79,7 @@ def build_problem(
         for name in equation._initial_names(fields)
     }
     walls = {
-        name: boundary.build_walls(
+        name: build_walls(
             name,
             sides,
             axes,

@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from parpde.arrays import Array
 from parpde.errors import InputError, hint
 from parpde.explicit.scheme import Scheme
-from parpde.grid.mpi import mpi
-from parpde.grid.problem import Problem
-from parpde.run import settings as declared
-from parpde.run import values
+from parpde.parallel.mpi import mpi
+from parpde.problem.problem import Problem
 from parpde.run.result import Result, print_summary
-from parpde.run.settings import Role, Setting
+from parpde.settings import declared, values
+from parpde.settings.declared import Role, Setting
 
 if TYPE_CHECKING:
-    from parpde.grid.stepper import Method, Stepper
+    from parpde.stepping.stepper import Method, Stepper
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from parpde.errors import InputError
-from parpde.grid.agreement import guarded, on_root, share_failure, together
-from parpde.grid.clock import TimeController
 from parpde.grid.grid import Grid
-from parpde.grid.mpi import Comm, mpi
-from parpde.grid.partition import choose_layout
-from parpde.grid.stepper import Stepper
 from parpde.io.blocks import load_h5py
 from parpde.io.folder import RunFolder, fresh_folder
 from parpde.io.header import CENTRES, Header, require_snapshots
+from parpde.parallel.agreement import guarded, on_root, share_failure, together
+from parpde.parallel.mpi import Comm, mpi
+from parpde.parallel.partition import choose_layout
 from parpde.run.archive import Archive, newest_header, restore
 from parpde.run.build import build_problem, refuse_unused_parameters
 from parpde.run.console import Console
@@ -29,10 +27,12 @@ from parpde.run.measures import error_norms
 from parpde.run.memory import require_memory
 from parpde.run.output_times import OutputTimes
 from parpde.run.result import Result
-from parpde.run.settings import Role
 from parpde.run.signals import can_checkpoint, catching_signals
 from parpde.run.stopping import Watch
-from parpde.run.stored_settings import encode, file_digests
+from parpde.settings.declared import Role
+from parpde.settings.stored import encode, file_digests
+from parpde.stepping.clock import TimeController
+from parpde.stepping.stepper import Stepper
 
 
 def solve(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from parpde.errors import InputError, hint
-from parpde.run import boundary
-from parpde.run import settings as declared
 from parpde.run.equation import Case, Equation
-from parpde.run.settings import Role
-from parpde.run.stored_settings import decode, encode
+from parpde.settings import conditions as boundary
+from parpde.settings import declared
+from parpde.settings.declared import Role
+from parpde.settings.stored import decode, encode
 
 Layer = dict[str, Any]
 _NEUTRAL = (["periodic"], ["outflow"], ["wall"], ["neumann", 0.0])

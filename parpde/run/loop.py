@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from parpde.grid.stepper import Stepper
 from parpde.run.archive import Archive
 from parpde.run.console import Console
 from parpde.run.equation import Equation
 from parpde.run.output_times import OutputTimes
 from parpde.run.stopping import Watch
+from parpde.stepping.stepper import Stepper
 
 _BATCH_SECONDS = 0.3  # between looks at the clock and at signals
 _MOST_GROWTH = 16

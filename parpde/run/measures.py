@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from parpde.arrays import Array
-from parpde.grid.agreement import together
 from parpde.grid.axis import points
-from parpde.grid.stepper import Stepper
+from parpde.parallel.agreement import together
+from parpde.stepping.stepper import Stepper
 
 
 def error_norms(stepper: Stepper) -> dict[str, float] | None:

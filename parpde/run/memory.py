@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from parpde.errors import InputError
-from parpde.grid.agreement import together
-from parpde.grid.mpi import Comm, mpi
+from parpde.parallel.agreement import together
+from parpde.parallel.mpi import Comm, mpi
 
 
 def _node_bytes() -> int:

@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import Any
 
 from parpde.errors import InputError
-from parpde.grid.clock import count_steps
-from parpde.run.settings import OUTPUT_CHOICES
+from parpde.settings.declared import OUTPUT_CHOICES
+from parpde.stepping.clock import count_steps
 
 MAX_SNAPSHOTS = 999_999
 _SAME_TIME = 1e-12

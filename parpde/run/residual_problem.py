@@ -11,14 +11,14 @@ import numpy as np
 from parpde.arrays import Array
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
-from parpde.grid.problem import Problem
 from parpde.implicit.elements import Elements
-from parpde.run import values
+from parpde.problem.problem import Problem
 from parpde.run.equation import Equation
-from parpde.run.settings import Role, Setting
+from parpde.settings import data_values
+from parpde.settings.declared import Role, Setting
 
 if TYPE_CHECKING:
-    from parpde.grid.stepper import Method
+    from parpde.stepping.stepper import Method
 
 
 class ResidualProblem(Equation):
@@ -40,7 +40,7 @@ class ResidualProblem(Equation):
         Setting(
             "mesh",
             Role.METHOD,
-            values.function,
+            data_values.function,
             "EXPR",
             "a non-uniform mesh: where each uniform node x moves to",
         ),
@@ -94,10 +94,10 @@ class ResidualProblem(Equation):
         return self.staggered
 
     def _method(self, problem: Problem) -> Method:
-        from parpde.grid.stepper import Method
-        from parpde.implicit.petsc import petsc_for
         from parpde.implicit.residual_system import Residual, ResidualSystem, overlap
         from parpde.implicit.stepper import ImplicitStepper
+        from parpde.linear.petsc import petsc_for
+        from parpde.stepping.stepper import Method
 
         if problem.axes[0].periodic:
             raise InputError("bc: a periodic system is not banded. Use walls, or 'parpde custom'.")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from parpde.arrays import Array
-from parpde.grid.clock import TimeController
+from parpde.stepping.clock import TimeController
 
 STOPPED = 75
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from parpde.errors import InputError
-from parpde.grid.agreement import on_root
-from parpde.grid.mpi import mpi
 from parpde.implicit.stepper import DEFAULT_STEPS, DEFAULT_TOL
 from parpde.io.header import snapshot_paths
+from parpde.parallel.agreement import on_root
+from parpde.parallel.mpi import mpi
 from parpde.run import job
 from parpde.run.layers import settle
-from parpde.run.settings import OUTPUT_CHOICES, Role
+from parpde.settings.declared import OUTPUT_CHOICES, Role
 from parpde.verification.refinement import observed_order
 
 _FIRST_ORDER = ("backward-euler", "upwind", "lax-friedrichs", "godunov")

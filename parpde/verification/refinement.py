@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from parpde.equations import equation_class
-from parpde.grid.mpi import mpi
+from parpde.parallel.mpi import mpi
 from parpde.run.result import Result
 
 ORDER_SLACK = 0.15

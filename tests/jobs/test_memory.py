@@ -16,7 +16,7 @@ def report(*values):
 
 def test_a_thousand_solves_leak_nothing():
     script = """
-from parpde.implicit.petsc import find_petsc
+from parpde.linear.petsc import find_petsc
 from mpi4py import MPI
 varying = "1 + x" if find_petsc(MPI.COMM_WORLD) else 1
 problems = [

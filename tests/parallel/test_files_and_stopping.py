@@ -8,8 +8,8 @@ from restart_cases import CASES, stop_after
 from support import assert_same_run, read, snapshots, solve
 
 import parpde
-from parpde.grid.agreement import rest_until_all_arrive
 from parpde.io import blocks
+from parpde.parallel.agreement import rest_until_all_arrive
 from parpde.run import loop, stopping
 
 pytestmark = pytest.mark.mpi

@@ -6,7 +6,7 @@ from ranks import WORLD, gap_to_serial
 from support import ROOT, needs_petsc, solve
 
 import parpde
-from parpde.implicit import petsc
+from parpde.linear import petsc
 
 pytestmark = pytest.mark.mpi
 WALLS = {"x-": "dirichlet:1 + x", "x+": "robin:1,2,x"}

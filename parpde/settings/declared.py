@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from parpde.run import values
-from parpde.run.boundary import read_conditions
+from parpde.settings import data_values, values
+from parpde.settings.conditions import read_conditions
 
 
 class Role(Enum):
@@ -31,7 +31,7 @@ class Setting:
 
 
 def coefficient(name: str, help_line: str) -> Setting:
-    return Setting(name, Role.PROBLEM, values.function, "EXPR", help_line)
+    return Setting(name, Role.PROBLEM, data_values.function, "EXPR", help_line)
 
 
 def _switch(name: str, role: Role, help_line: str) -> Setting:
@@ -54,7 +54,7 @@ COMMON = (
     Setting(
         "exact",
         _CONTROL,
-        values.by_field,
+        data_values.by_field,
         "[FIELD=]EXPR",
         "report the error against this",
         keyed=True,
@@ -79,7 +79,7 @@ IN_TIME = (
     Setting(
         "initial",
         _PROBLEM,
-        values.by_field,
+        data_values.by_field,
         "[FIELD=]EXPR",
         "initial data, or @FILE for a .csv, .npy or snapshot",
         keyed=True,

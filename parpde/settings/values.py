@@ -11,7 +11,6 @@ import numpy as np
 from parpde.errors import InputError, hint
 from parpde.expressions.parser import check_name, parse_number
 from parpde.expressions.tokens import split_list
-from parpde.io.inputs import FromPython
 
 Reader = Callable[[Any], Any]
 _KEYED = re.compile(r"\s*([^\s=<>!@()]+)\s*=(?!=)(.*)", re.DOTALL)
@@ -146,27 +145,6 @@ def path(value: Any) -> str:
     return os.path.expanduser(str(os.fspath(value)))
 
 
-def function(value: Any) -> Any:
-    """A number, an expression, @FILE, a callable or an array."""
-    if isinstance(value, os.PathLike):
-        value = f"@{os.fspath(value)}"
-    if isinstance(value, str) and value.strip().startswith("@"):
-        return "@" + os.path.abspath(path(value.strip()[1:]))
-    if isinstance(value, FromPython) or callable(value):
-        return value
-    if isinstance(value, (list, tuple)) or np.ndim(value):
-        try:
-            return np.asarray(value)
-        except ValueError:
-            raise InputError("the rows differ in length. Give a rectangular array.") from None
-    return scalar(value.item() if isinstance(value, np.ndarray) else value)
-
-
-def functions(value: Any) -> list[Any]:
-    whole_array = isinstance(value, np.ndarray) and (value.ndim > 1 or len(value) > 3)
-    return [function(item) for item in ([value] if whole_array else items(value))]
-
-
 def pairs(value: Any) -> list[tuple[str, Any]]:
     """Keys and values from a mapping or from KEY=VALUE texts. A value alone has the key ''."""
     if isinstance(value, Mapping):
@@ -177,10 +155,6 @@ def pairs(value: Any) -> list[tuple[str, Any]]:
         for item in (value if repeated else [value])
     ]
     return [(match[1], match[2]) if match else ("", item) for match, item in matches]
-
-
-def by_field(value: Any) -> dict[str, Any]:
-    return {key: function(item) for key, item in pairs(value)}
 
 
 def named(role: str, read: Reader) -> Reader:

@@ -11,8 +11,8 @@ import numpy as np
 
 from parpde.errors import InputError, NeedsPetscError, ParpdeError
 from parpde.grid.grid import Grid
-from parpde.grid.mpi import Comm, mpi
-from parpde.grid.problem import Problem
+from parpde.parallel.mpi import Comm, mpi
+from parpde.problem.problem import Problem
 
 T = TypeVar("T")
 _SOLVER_OPTIONS = ("ksp_", "pc_", "snes_", "ts_", "mat_", "mg_", "sub_")

@@ -26,8 +26,8 @@ from parpde.expressions.tree import (
 )
 from parpde.grid.axis import Axis, points
 from parpde.grid.data import Formula
-from parpde.grid.problem import Problem
 from parpde.grid.sources import is_static
+from parpde.problem.problem import Problem
 
 MAX_ORDER = 6
 _MAX_NODES = 5000

@@ -10,8 +10,8 @@ import scipy.linalg
 from parpde.arrays import Array, along, cut
 from parpde.grid.axis import Axis
 from parpde.grid.grid import Grid
-from parpde.grid.walls import Walls
-from parpde.implicit.pencils import Pencils
+from parpde.linear.pencils import Pencils
+from parpde.problem.walls import Walls
 
 # By whether the low and the high wall are Dirichlet: the transform, its type, the first wavenumber.
 _TRANSFORMS = {

@@ -11,7 +11,7 @@ from types import TracebackType
 from typing import NoReturn, TypeVar
 
 from parpde.errors import ParpdeError, RunError
-from parpde.grid.mpi import Comm, mpi
+from parpde.parallel.mpi import Comm, mpi
 
 T = TypeVar("T")
 _PATIENCE_SECONDS = 1.0

@@ -6,7 +6,7 @@ import scipy.sparse.linalg
 from scipy.linalg import lapack
 
 from parpde.arrays import Array
-from parpde.grid.mpi import Comm
+from parpde.parallel.mpi import Comm
 
 
 class BandedSolver:

@@ -9,13 +9,13 @@ import numpy as np
 
 from parpde.arrays import Array, slabs
 from parpde.errors import InputError, RunError
-from parpde.grid.agreement import together
 from parpde.grid.axis import points
-from parpde.grid.clock import TimeController
 from parpde.grid.data import Datum
 from parpde.grid.grid import Grid
-from parpde.grid.problem import Problem
-from parpde.grid.walls import wall_points
+from parpde.parallel.agreement import together
+from parpde.problem.problem import Problem
+from parpde.problem.walls import wall_points
+from parpde.stepping.clock import TimeController
 
 
 class Stepper(ABC):

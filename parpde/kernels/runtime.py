@@ -7,7 +7,7 @@ from typing import Any
 
 from numba import cfunc, njit, types
 
-from parpde.explicit.intrinsics import (
+from parpde.kernels.intrinsics import (
     KERNEL,
     call,
     doubles,
@@ -17,7 +17,7 @@ from parpde.explicit.intrinsics import (
     ticks,
     words,
 )
-from parpde.explicit.tables import (
+from parpde.kernels.tables import (
     ARGUMENTS,
     BUFFERS,
     COUNT,

@@ -7,7 +7,7 @@ import numpy as np
 
 from parpde.arrays import Array, cut
 from parpde.grid.grid import Grid
-from parpde.grid.partition import block_edges
+from parpde.parallel.partition import block_edges
 
 
 class Pencils:

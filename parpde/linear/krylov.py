@@ -8,8 +8,8 @@ import scipy.sparse
 
 from parpde.arrays import Array
 from parpde.errors import InputError, RunError
-from parpde.implicit.operator import Operator
-from parpde.implicit.petsc import Session, reason_name
+from parpde.linear.operator import Operator
+from parpde.linear.petsc import Session, reason_name
 
 _TOLERANCE = 1e-10
 _MOST_ITERATIONS = 1000

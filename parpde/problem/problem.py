@@ -7,8 +7,8 @@ from typing import Any, Protocol
 from parpde.expressions.tree import Expr
 from parpde.grid.axis import Axis
 from parpde.grid.data import Datum
-from parpde.grid.mpi import Comm
-from parpde.grid.walls import Walls
+from parpde.parallel.mpi import Comm
+from parpde.problem.walls import Walls
 
 
 class Inputs(Protocol):

@@ -1,19 +1,15 @@
-"""Reading --bc, and working out each field's walls from it."""
+"""Reading --bc: the condition on each side of each field."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from parpde.arrays import AXIS_NAMES
 from parpde.errors import InputError, hint
 from parpde.expressions.tokens import split_list
-from parpde.grid.axis import Axis
-from parpde.grid.data import Datum
-from parpde.grid.problem import Inputs
-from parpde.grid.walls import Wall, Walls
-from parpde.run import values
+from parpde.settings import data_values, values
 
 # Each kind, and how it is written.
-_KINDS = {
+KINDS = {
     "periodic": "periodic",
     "dirichlet": "dirichlet:G",
     "neumann": "neumann:G",
@@ -22,8 +18,6 @@ _KINDS = {
     "wall": "wall",
     "held": "held",
 }
-_ON_NODES = ("periodic", "dirichlet", "neumann", "robin", "held")
-_ON_CENTRES = ("periodic", "outflow", "wall", "dirichlet", "held")
 _SIDES = ["all", *(axis + end for axis in AXIS_NAMES for end in ("", "-", "+"))]
 
 Condition = list[Any]  # the kind, then its data
@@ -37,11 +31,11 @@ def _condition(value: Any) -> Condition:
         value = [kind, *(arguments if data.strip() else [])]
     if not isinstance(value, (list, tuple)) or not value:
         raise InputError(f"{value!r} is no condition. Write 'dirichlet:0' or ('dirichlet', G).")
-    kind = values.one_of(_KINDS)(value[0])
-    form = _KINDS[kind]
+    kind = values.one_of(KINDS)(value[0])
+    form = KINDS[kind]
     if len(value) - 1 != form.count(":") + form.count(","):
         raise InputError(f"{kind} has {len(value) - 1} value(s) here. Write {form}.")
-    return [kind, *map(values.function, value[1:])]
+    return [kind, *map(data_values.function, value[1:])]
 
 
 def read_conditions(value: Any) -> dict[str, Condition]:
@@ -97,40 +91,3 @@ def periodic_axes(conditions: Conditions, dimension: int) -> list[bool]:
             )
         result.append(bool(periodic))
     return result
-
-
-def build_walls(
-    field: str,
-    sides: Mapping[tuple[int, int], Condition],
-    axes: Sequence[Axis],
-    inputs: Inputs,
-    initial: Datum | None,
-    mirror_sign: Callable[[str, int], float],
-) -> Walls:
-    """`initial` is None for a steady problem, whose walls cannot depend on time."""
-    walls: Walls = {}
-    for (axis, end), (kind, *given) in sorted(sides.items()):
-        label = f"bc {field}.{AXIS_NAMES[axis]}{'-+'[end]}"
-        allowed = _ON_CENTRES if axes[axis].centred else _ON_NODES[: None if initial else -1]
-        if kind not in allowed:
-            forms = ", ".join(_KINDS[each] for each in allowed)
-            raise InputError(f"{label}: this equation has no '{kind}' wall. Choose from: {forms}.")
-        data = [inputs.datum(label, item, ("t",) if initial else ()) for item in given]
-        if kind == "robin":
-            walls[axis, end] = _robin(label, *data)
-        elif kind == "held":
-            walls[axis, end] = Wall("dirichlet", initial)
-        elif kind != "periodic":
-            kind = "flux" if kind == "neumann" else kind
-            walls[axis, end] = Wall(kind, *data, sign=mirror_sign(field, axis))  # type: ignore[arg-type, misc]
-    return walls
-
-
-def _robin(label: str, value: Datum, gradient: Datum, data: Datum) -> Wall:
-    a, b = value.constant, gradient.constant
-    if a is None or b is None or a == b == 0:
-        raise InputError(
-            f"{label}: in robin:A,B,G only G may vary, and A and B cannot both be 0. "
-            "Make A and B numbers."
-        )
-    return Wall("flux", data, 1 / b, a / b) if b else Wall("dirichlet", data, 1 / a)

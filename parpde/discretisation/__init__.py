@@ -1,0 +1,1 @@
+"""Equations and walls to stencils."""

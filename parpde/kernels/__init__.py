@@ -1,0 +1,1 @@
+"""Compiled code for every integrator: its generation, its cache and its runtime."""

@@ -1,0 +1,1 @@
+"""Linear solvers: transforms, banded elimination and PETSc's KSP."""

@@ -1,0 +1,1 @@
+"""MPI: loading it, cutting a grid among ranks, and failing together."""

@@ -1,0 +1,1 @@
+"""A problem as it is stated: its fields, walls and data."""

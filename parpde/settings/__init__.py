@@ -1,0 +1,1 @@
+"""Every setting: its declaration, its reader and its stored form."""

@@ -1,0 +1,35 @@
+"""Reading a setting that takes a function: a number, text, @FILE, a callable or an array."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from parpde.errors import InputError
+from parpde.io.inputs import FromPython
+from parpde.settings.values import items, pairs, path, scalar
+
+
+def function(value: Any) -> Any:
+    """A number, an expression, @FILE, a callable or an array."""
+    if isinstance(value, os.PathLike):
+        value = f"@{os.fspath(value)}"
+    if isinstance(value, str) and value.strip().startswith("@"):
+        return "@" + os.path.abspath(path(value.strip()[1:]))
+    if isinstance(value, FromPython) or callable(value):
+        return value
+    if isinstance(value, (list, tuple)) or np.ndim(value):
+        try:
+            return np.asarray(value)
+        except ValueError:
+            raise InputError("the rows differ in length. Give a rectangular array.") from None
+    return scalar(value.item() if isinstance(value, np.ndarray) else value)
+
+
+def functions(value: Any) -> list[Any]:
+    whole_array = isinstance(value, np.ndarray) and (value.ndim > 1 or len(value) > 3)
+    return [function(item) for item in ([value] if whole_array else items(value))]
+
+
+def by_field(value: Any) -> dict[str, Any]:
+    return {key: function(item) for key, item in pairs(value)}
