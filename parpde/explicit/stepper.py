@@ -91,7 +91,9 @@ class ExplicitStepper(Stepper):
             asked = f"dt = {dt:g}" if dt else f"cfl = {self._cfl:g}"
             if not self._unchecked:
                 raise InputError(f"{asked} is past the stability limit{self._advice(hard)}")
-            self.problem.note(f"{asked} is past the stability limit, so errors can blow up")
+            self.problem.note(
+                f"warning: {asked} is past the stability limit, so errors can blow up"
+            )
         if dt:
             self.fixed_step = dt
         elif not self._program.rate_varies and soft > 0:

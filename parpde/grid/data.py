@@ -21,6 +21,7 @@ class Datum(ABC):
     label: str
     variables: set[str]  # the names it depends on
     tree: Expr | None = None  # known only for text and numbers
+    knots: Array | None = None  # of a table in time: increasing times, between which it is linear
 
     @abstractmethod
     def __call__(self, points: Sequence[Array], t: Any = 0.0, **fields: Array) -> Array:

@@ -7,6 +7,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from parpde.parallel.mpi import Comm
+
+_WARNING = "warning: "
 _LAUNCHERS = ("mpiexec", "mpirun", "orterun", "prterun", "srun")
 _BAR_SECONDS = 0.2
 _FIRST_LINE_SECONDS, _LAST_LINE_SECONDS = 10.0, 600.0
@@ -40,12 +43,27 @@ class Console:
         self._bar_length = 0
         self._start: tuple[float, float] | None = None
         self._next_report = 0.0
+        self.warnings: list[str] = []
 
     def note(self, text: str) -> None:
-        """Warnings are shown even to those who asked for quiet."""
-        if self._speaks and (not self._quiet or text.startswith("warning")):
+        """Each warning is kept for the summary, and shown once even to those who want quiet."""
+        is_warning = text.startswith(_WARNING)
+        if is_warning:
+            if text.removeprefix(_WARNING) in self.warnings:
+                return
+            self.warnings.append(text.removeprefix(_WARNING))
+        if self._speaks and (is_warning or not self._quiet):
             self.clear()
             print(f"parpde: {text}", file=sys.stderr, flush=True)
+
+    def share_warnings(self, comm: Comm) -> list[str]:
+        """Collective: show those that only other ranks met, and give every rank the same list."""
+        shared = list(
+            dict.fromkeys(text for each in comm.allgather(self.warnings) for text in each)
+        )
+        for text in shared:
+            self.note(_WARNING + text)
+        return shared
 
     def clear(self) -> None:
         if self._bar_length:

@@ -180,6 +180,8 @@ class _Job:
         else:
             record = {key: header.state[key] for key in ("facts", "files", "first_totals")}
             self._check_continuation(header, digests)
+            for text in header.state.get("warnings", ()):
+                self.console.note(f"warning: {text}")
         first_step = stepper.clock.accepted
         with stopwatch.timing("solve"):
             stepper.begin(self.first_output)
@@ -191,9 +193,8 @@ class _Job:
 
         stored = self._stored_settings()
         archive = Archive(self.path, self.folder, stepper, stored) if self.path else None
-        loop = Loop(
-            self.equation, stepper, archive, record, Watch(grid, settings, self.started), stopwatch
-        )
+        watch = Watch(grid, settings, self.started)
+        loop = Loop(self.equation, stepper, archive, record, watch, stopwatch, self.console)
         if archive and header and self.path and header.path.parent.samefile(self.path):
             archive.continue_after(header)
             if header.checkpoint and header.time >= times.end:
@@ -203,14 +204,14 @@ class _Job:
             loop.save()
         else:
             loop.totals()
-        reason = loop.run(times, self.console)
+        reason = loop.run(times)
 
         summary = self._summary(stepper, stopwatch, stepper.clock.accepted - first_step, reason)
         first = record["first_totals"]
         summary["drift"] = {
             name: total - first.get(name, total) for name, total in loop.totals().items()
         }
-        summary.update(record["facts"])
+        summary.update(record["facts"], warnings=self.console.share_warnings(grid.comm))
         if archive:
             archive.close(summary)
         coordinates = {axis.name: grid.coordinates(a) for a, axis in enumerate(grid.axes)}

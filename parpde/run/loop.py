@@ -32,7 +32,7 @@ class Stopwatch:
 
 
 class Loop:
-    """`record` is the run's own state that snapshots carry: its first totals and its facts."""
+    """`record` is the run's own state that snapshots carry: first totals, facts, warnings."""
 
     def __init__(
         self,
@@ -42,7 +42,9 @@ class Loop:
         record: dict[str, Any],
         watch: Watch,
         stopwatch: Stopwatch,
+        console: Console,
     ) -> None:
+        self._console = console
         self._equation, self._stepper, self._archive = equation, stepper, archive
         self._record, self._watch, self._stopwatch = record, watch, stopwatch
         self._saved_step = stepper.clock.accepted
@@ -57,13 +59,14 @@ class Loop:
     def save(self, checkpoint: bool = False) -> None:
         with self._stopwatch.timing("output"):
             if self._archive is not None:
+                self._record["warnings"] = self._console.share_warnings(self._stepper.grid.comm)
                 self._archive.write(self.totals(), self._record, checkpoint)
         self._watch.saved(self._stopwatch.last)
         self._saved_step = self._stepper.clock.accepted
 
-    def run(self, times: OutputTimes, console: Console) -> str | None:
+    def run(self, times: OutputTimes) -> str | None:
         """Go on to the end. Returns the reason if the run stops sooner."""
-        stepper, stopwatch = self._stepper, self._stopwatch
+        stepper, stopwatch, console = self._stepper, self._stopwatch, self._console
         steps, first_batch = stepper.stride, True
         console.progress(stepper.clock.t, times.end, stepper.clock.accepted)
         while stepper.clock.t < times.end:
