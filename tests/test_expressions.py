@@ -44,7 +44,7 @@ def test_constants(text, expected):
         ("__import__('os').system('true')", "unknown function"),
         ("x.real", "cannot stand here"),
         ("x[0]", "cannot stand here"),
-        ("2x", "operator is missing"),
+        ("x 2", "operator is missing"),
         ("sinn(x)", "Did you mean 'sin'"),
         ("sin(x", "Add '\\)'"),
         ("sin(x, x)", "takes 1 argument"),

@@ -4,16 +4,18 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from parpde.errors import InputError, hint
-from parpde.expressions.parser import check_name, parse_number
-from parpde.expressions.tokens import split_list
+from parpde.expressions.advice import for_comma
+from parpde.expressions.parser import RESERVED, check_name, parse_number
+from parpde.expressions.tokens import split_list, words
 
 Reader = Callable[[Any], Any]
-_KEYED = re.compile(r"\s*([^\s=<>!@()]+)\s*=(?!=)(.*)", re.DOTALL)
+_KEYED = re.compile(r"\s*([^\s=<>!~@()]+)\s*=(?!=)(.*)", re.DOTALL)
 
 
 def spelling(word: Any) -> str:
@@ -75,8 +77,27 @@ def items(value: Any) -> list[Any]:
     return list(value) if isinstance(value, (list, tuple, range)) else [value]
 
 
+def _refuse_two_readings(text: str) -> None:
+    """8*8 and 64^2 may be one count or a grid, and so may 1,024. But 2*64 and 10^3 are one."""
+    text = "".join(text.split()).replace("\u00b2", "^2").replace("\u00b3", "^3").replace("**", "^")
+    sides: list[int] = []
+    if re.fullmatch(r"[0-9]{1,9}([*\u00b7\u22c5][0-9]{1,9}){1,2}", text):
+        sides = [int(side) for side in re.split(r"\D", text)]
+        sides *= min(sides) > 2
+    elif power := re.fullmatch(r"([0-9]{1,9})\^([23])", text):
+        sides = [int(power[1])] * int(power[2])
+        sides *= sides[0] > 4 and sides[0] != 10
+    total = math.prod(sides)
+    if re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3}){1,3}", text) and ",0" in text:
+        sides, total = [int(side) for side in text.split(",")], int(text.replace(",", ""))
+    if sides:
+        grid = f", or {','.join(map(str, sides))} for {len(sides)} axes" * all(sides)
+        raise InputError(f"is {text} one count or several? Write {total} for one axis{grid}.")
+
+
 def counts(value: Any) -> list[int]:
     if isinstance(value, str):
+        _refuse_two_readings(value)
         value = re.sub(r"(?<=[0-9])\s*[xX\u00d7;]\s*(?=[0-9])", ",", value)
         value = re.sub(r"^\s*\(([^()]*)\)\s*$", r"\1", value)
     result = [whole(item) for item in items(value)]
@@ -97,21 +118,28 @@ def extents(value: Any) -> list[list[Any]]:
         parts = [parts] if all(ends) else parts
     pairs = [part.split(":") if isinstance(part, str) else items(part) for part in parts]
     if not pairs or any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"{value!r} is no extent. Write LOW:HIGH for each axis, as in 0:1,-2:2.")
+        cure = " Write decimals with a point." * bool(re.search(r"\d,\d+(,|$)", str(value)))
+        cure *= ":" in str(value)
+        raise InputError(
+            f"{value!r} is no extent. Write LOW:HIGH for each axis, as in 0:1,-2:2.{cure}"
+        )
     return [[scalar(end) for end in pair] for pair in pairs]
 
 
 def scalar(value: Any) -> float | str:
     """A number, or text that may still name parameters."""
     if isinstance(value, str):
-        try:
-            return parse_number(value)
-        except InputError:
-            return value.strip()
+        # Any name that is not reserved may turn out to be the user's own, as e often is.
+        with suppress(InputError):
+            if words(value) <= RESERVED:
+                return parse_number(value)
+        return value.strip()
     return number(value)
 
 
 def times(value: Any) -> list[float]:
+    if isinstance(value, str) and re.search(r"(?<![\w.])[0-9]+,0[0-9]", value):
+        raise InputError(f"a comma in '{value}' seems to be within a number. {for_comma(value)}")
     return sorted({above(0, or_equal=True)(item) for item in items(value)})
 
 
@@ -163,6 +191,11 @@ def named(role: str, read: Reader) -> Reader:
             if not key:
                 raise InputError(f"{item!r} names no {role}. Write NAME=VALUE.")
             check_name(key, role)
-        return {key: read(item) for key, item in pairs(value)}
+        result = {key: read(item) for key, item in pairs(value)}
+        for key, item in pairs(value):
+            if isinstance(item, str) and isinstance(result[key], float):
+                for other in words(item) & result.keys():
+                    raise InputError(f"{key} cannot use the {role} '{other}'. Give its value.")
+        return result
 
     return read_all
