@@ -9,6 +9,7 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.errors import InputError
+from parpde.expressions.advice import for_names_without_value
 from parpde.expressions.parser import GRID_FUNCTIONS, parse
 from parpde.expressions.tokens import words
 from parpde.expressions.tree import Expr, lift
@@ -66,17 +67,24 @@ class Parameters(Mapping[str, float]):
 
 
 class UserInputs:
-    def __init__(self, axes: Sequence[Axis], parameters: Parameters, restarting: bool) -> None:
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        parameters: Parameters,
+        restarting: bool,
+        fields: Sequence[str] = (),
+    ) -> None:
         self._axes, self._parameters, self._restarting = axes, parameters, restarting
+        self._fields = fields
 
     def tree(
         self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]
     ) -> Expr:
         allowed = [*(axis.name for axis in self._axes), *variables]
+        refused = for_names_without_value(label.split()[0], self._fields, self._axes[0].centred)
         try:
-            tree = parse(
-                text, allowed, self._parameters.for_text(text), {**GRID_FUNCTIONS, **extra}
-            )
+            parameters = self._parameters.for_text(text)
+            tree = parse(text, allowed, parameters, {**GRID_FUNCTIONS, **extra}, refused)
             return bind_to_grid(tree, self._axes)
         except InputError as error:
             raise InputError(f"{label}: {error}") from None

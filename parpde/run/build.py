@@ -65,13 +65,13 @@ def build_problem(
             AXIS_NAMES, settings["domain"], cells, periodic, strict=False
         )
     )
-    inputs = UserInputs(axes, parameters, restarting)
+    inputs = UserInputs(axes, parameters, restarting, fields)
     if "mesh" in settings:
         nodes = _mesh_nodes(settings["mesh"], axes[0], inputs)
         if cells[0] != len(nodes) - 1:
             raise InputError(f"the mesh has {len(nodes) - 1} cells, not {cells[0]}. Drop 'cells'.")
         axes = (Axis("x", nodes[0], nodes[-1], len(nodes) - 1, periodic[0], nodes=nodes),)
-        inputs = UserInputs(axes, parameters, restarting)
+        inputs = UserInputs(axes, parameters, restarting, fields)
 
     given = settings.get("initial", {})
     initial = {
