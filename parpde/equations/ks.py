@@ -42,3 +42,7 @@ class KS(Equation):
             snapshots=200,
         )
     }
+
+    @classmethod
+    def _wall_kinds(cls) -> tuple[str, ...]:
+        return ("periodic",)

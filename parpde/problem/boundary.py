@@ -8,10 +8,7 @@ from parpde.grid.axis import Axis
 from parpde.grid.data import Datum
 from parpde.problem.problem import Inputs
 from parpde.problem.walls import Wall, Walls
-from parpde.settings.conditions import KINDS, Condition
-
-_ON_NODES = ("periodic", "dirichlet", "neumann", "robin", "held")
-_ON_CENTRES = ("periodic", "outflow", "wall", "dirichlet", "held")
+from parpde.settings.conditions import Condition, choose_from, kinds_for
 
 
 def build_walls(
@@ -26,10 +23,9 @@ def build_walls(
     walls: Walls = {}
     for (axis, end), (kind, *given) in sorted(sides.items()):
         label = f"bc {field}.{AXIS_NAMES[axis]}{'-+'[end]}"
-        allowed = _ON_CENTRES if axes[axis].centred else _ON_NODES[: None if initial else -1]
+        allowed = kinds_for(axes[axis].centred, steady=not initial)
         if kind not in allowed:
-            forms = ", ".join(KINDS[each] for each in allowed)
-            raise InputError(f"{label}: this equation has no '{kind}' wall. Choose from: {forms}.")
+            raise InputError(f"{label}: this equation has no '{kind}' wall. {choose_from(allowed)}")
         data = [inputs.datum(label, item, ("t",) if initial else ()) for item in given]
         if kind == "robin":
             walls[axis, end] = _robin(label, *data)

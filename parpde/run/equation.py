@@ -13,6 +13,7 @@ from parpde.parallel.mpi import mpi
 from parpde.problem.problem import Problem
 from parpde.run.result import Result, print_summary
 from parpde.settings import declared, values
+from parpde.settings.conditions import kinds_for
 from parpde.settings.declared import Role, Setting
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class Equation:
             if options:
                 listing = f"{', '.join(options)} (the first is the default)"
                 found.append(Setting(name, Role.METHOD, values.one_of(options), "NAME", listing))
-        found += [declared.WALLS] if cls._has_walls() else []
+        found += [declared.walls(cls._wall_kinds())] if cls._has_walls() else []
         found += declared.IN_TIME if cls.schemes else [declared.PETSC]
         if any(cls.schemes.values()):
             found += declared.EXPLICIT
@@ -86,6 +87,10 @@ class Equation:
     @classmethod
     def _has_walls(cls) -> bool:
         return True
+
+    @classmethod
+    def _wall_kinds(cls) -> Sequence[str]:
+        return kinds_for(cls.centred, steady=not cls.schemes)
 
     @classmethod
     def _read(cls, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -87,6 +87,10 @@ class ResidualProblem(Equation):
     def _has_walls(cls) -> bool:
         return bool(cls.walled)
 
+    @classmethod
+    def _wall_kinds(cls) -> Sequence[str]:
+        return [kind for kind in super()._wall_kinds() if kind != "periodic"]
+
     def _walled(self, fields: Sequence[str]) -> Sequence[str]:
         return self.walled
 

@@ -1,10 +1,12 @@
 """Every setting, declared once: its flag, case-file key, keyword, help line and validation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 from parpde.settings import data_values, values
-from parpde.settings.conditions import read_conditions
+from parpde.settings.conditions import KINDS, read_conditions
 
 
 class Role(Enum):
@@ -32,6 +34,13 @@ class Setting:
 
 def coefficient(name: str, help_line: str) -> Setting:
     return Setting(name, Role.PROBLEM, data_values.function, "EXPR", help_line)
+
+
+def walls(kinds: Sequence[str]) -> Setting:
+    forms = ", ".join(KINDS[kind] for kind in kinds)
+    help_line = f"a wall; later ones win. SIDE: all, x, x-, x+, y, ... KIND: {forms}"
+    read = partial(read_conditions, offered=kinds)
+    return Setting("bc", Role.PROBLEM, read, "[FIELD.]SIDE=KIND", help_line, keyed=True)
 
 
 def _switch(name: str, role: Role, help_line: str) -> Setting:
@@ -65,15 +74,6 @@ COMMON = (
     _switch("plot", _JOB, "draw pictures into the run's folder"),
     _switch("json", _JOB, "print the summary as one JSON object"),
     _switch("quiet", _JOB, "print no progress and no summary"),
-)
-WALLS = Setting(
-    "bc",
-    _PROBLEM,
-    read_conditions,
-    "[FIELD.]SIDE=KIND",
-    "a wall; later ones win. SIDE: all, x, x-, x+, y, ... KIND: periodic, dirichlet:G, held; "
-    "on nodes neumann:G, robin:A,B,G; on cells outflow, wall",
-    keyed=True,
 )
 IN_TIME = (
     Setting(
