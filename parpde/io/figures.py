@@ -22,11 +22,16 @@ def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
+def as_text(name: str) -> str:
+    """A name as matplotlib will show it: $ starts mathematics, and a legend hides a leading _."""
+    return " " * name.startswith("_") + name.replace("$", r"\$")
+
+
 def _title(run: StoredRun, output: int | None = None) -> str:
     settings = run.newest.settings
     timed = output is not None and "t_end" in settings
     when = f", t = {run.times[output]:.4g}" if timed else ""
-    return f"{settings['equation']}{when}".replace("$", r"\$")
+    return as_text(f"{settings['equation']}{when}")
 
 
 def _colours(low: float, high: float) -> dict[str, Any]:
@@ -45,13 +50,13 @@ def profiles(run: StoredRun) -> Figure:
         exact_label = {"label": "exact"}
         for place, output in enumerate(outputs):
             colour = colormaps["viridis"](0.9 * place / max(1, len(outputs) - 1))
-            label = f"t = {run.times[output]:.4g}" if count > 1 else field
+            label = f"t = {run.times[output]:.4g}" if count > 1 else as_text(field)
             panel.plot(view.axes["x"], view.read(output), color=colour, linewidth=2, label=label)
         for output in outputs:
             if (exact := run.exact(field, output, view.where)) is not None:
                 panel.plot(view.axes["x"], exact, "k--", linewidth=0.8, **exact_label)
                 exact_label = {}
-        panel.set(xlabel="x", ylabel=field)
+        panel.set(xlabel="x", ylabel=as_text(field))
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
     figure.suptitle(_title(run))
     return figure
@@ -64,7 +69,7 @@ def moving_profiles(run: StoredRun, outputs: list[int]) -> tuple[Figure, Redraw]
         (view,) = views(run, field)
         low, high = value_range([view], outputs)
         margin = 0.05 * (high - low) or 0.5
-        panel.set(xlabel="x", ylabel=field, ylim=(low - margin, high + margin))
+        panel.set(xlabel="x", ylabel=as_text(field), ylim=(low - margin, high + margin))
         lines.append((view, panel.plot(view.axes["x"], view.read(outputs[-1]))[0]))
 
     def redraw(output: int) -> None:
@@ -84,7 +89,7 @@ def space_time(run: StoredRun) -> Figure:
         colours = _colours(values.min(), values.max())
         mesh = panel.pcolormesh(view.axes["x"], run.times[outputs], values, **colours)
         panel.set(xlabel="x", ylabel="t")
-        figure.colorbar(mesh, ax=panel, label=field)
+        figure.colorbar(mesh, ax=panel, label=as_text(field))
     figure.suptitle(_title(run))
     return figure
 
@@ -105,9 +110,9 @@ def maps(run: StoredRun, outputs: list[int]) -> tuple[Figure, Redraw]:
             (up, y), (across, x) = view.axes.items()
             extent = [end for each in (x, y) for end in _edges(each)]
             image = panel.imshow(view.read(outputs[-1]), origin="lower", extent=extent, **colours)
-            panel.set(xlabel=across, ylabel=up, title=view.title)
+            panel.set(xlabel=across, ylabel=up, title=as_text(view.title))
             images.append((view, image))
-        figure.colorbar(image, ax=used, label=view.field)
+        figure.colorbar(image, ax=used, label=as_text(view.field))
     for panel in free:
         panel.set_visible(False)
 
@@ -144,6 +149,6 @@ def conserved(run: StoredRun) -> Figure:
         ).T
         panel.plot(times, totals - totals[0], ".-")
         panel.set(xlabel="t", ylabel="change")
-        panel.set_title(f"{name}, from {totals[0]:.12g}", loc="right")
+        panel.set_title(f"{as_text(name)}, from {totals[0]:.12g}", loc="right")
     figure.suptitle(_title(run))
     return figure

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from matplotlib import animation
+from matplotlib import animation, rc_context
 from matplotlib.figure import Figure
 
 from parpde.errors import RunError
@@ -56,6 +56,7 @@ def _animate(run: StoredRun) -> list[Path]:
     return paths
 
 
+@rc_context({"text.usetex": False, "text.parse_math": True})  # whatever matplotlibrc says
 def plot_run(folder: Path) -> list[Path]:
     run, paths = StoredRun(folder), []
     try:

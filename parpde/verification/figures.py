@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parpde.io.figures import panels
+from parpde.io.figures import as_text, panels
 
 
 class Curve(NamedTuple):
@@ -23,12 +23,13 @@ def draw(path: Path, title: str, curves: Sequence[Curve]) -> None:
     for panel, in_time in zip(row, kinds, strict=True):
         for curve in (each for each in curves if each.in_time == in_time):
             sizes, errors = np.array(curve.sizes), np.maximum(curve.errors, 1e-17)
-            (line,) = panel.loglog(sizes, errors, "o", label=f"{curve.label}, slope {curve.order}")
+            label = as_text(f"{curve.label}, slope {curve.order}")
+            (line,) = panel.loglog(sizes, errors, "o", label=label)
             expected = errors[-1] * (sizes / sizes[-1]) ** curve.order
             panel.loglog(sizes, expected, "--", color=line.get_color(), linewidth=1)
         panel.set_xlabel("dt" if in_time else "1 / cells")
         panel.set_ylabel("change on halving dt" if in_time else "mean error")
         panel.tick_params(axis="x", which="both", labelsize="small", labelrotation=30)
         panel.legend(fontsize="small")
-    figure.suptitle(f"{title}: measured (points) and expected (lines)".replace("$", r"\$"))
+    figure.suptitle(as_text(f"{title}: measured (points) and expected (lines)"))
     figure.savefig(path)
