@@ -36,6 +36,7 @@ def _dispatch(words: list[str], started: float) -> int:
     if name not in ("run", *CLASS_NAMES):
         advice = hint(name, ["run", *CLASS_NAMES, *_TOOLS])
         advice = f"Use 'parpde run {words[0]}'." if name.endswith(".toml") else advice
+        advice = "Name the equation first, then its options." if name[:1] == "-" else advice
         raise InputError(f"unknown command '{words[0]}'. {advice}")
     from parpde.drivers import solving
 

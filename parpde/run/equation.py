@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from parpde.arrays import Array
-from parpde.errors import InputError, hint
+from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
 from parpde.parallel.mpi import mpi
 from parpde.problem.problem import Problem
@@ -15,6 +15,7 @@ from parpde.run.result import Result, print_summary
 from parpde.settings import declared, values
 from parpde.settings.conditions import kinds_for
 from parpde.settings.declared import Role, Setting
+from parpde.settings.other_names import advice_for_setting
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method, Stepper
@@ -98,7 +99,9 @@ class Equation:
         for key, value in given.items():
             name = values.spelling(key).replace("-", "_")
             if name not in known:
-                raise InputError(f"{cls.name} has no setting '{key}'. {hint(name, known)}")
+                advice = advice_for_setting(name, known, case_parameters(cls), str)
+                advice = advice or f"Choose from: {', '.join(known)}."
+                raise InputError(f"{cls.name} has no setting '{key}'. {advice}")
             if name == "output" and (value is None or value is False):
                 name, value = "no_output", True
             if name in result:
@@ -157,3 +160,9 @@ class Equation:
     def _facts(self, stepper: Stepper) -> dict[str, Any]:
         """Further entries for the summary, from the initial data."""
         return {}
+
+
+def case_parameters(equation: type[Equation]) -> list[str]:
+    """The parameters to which an equation's defaults or cases give a value."""
+    layers = [equation.defaults, *(case.settings for case in equation.cases.values())]
+    return [name for layer in layers for name, _ in values.pairs(layer.get("param", {}))]
