@@ -9,7 +9,7 @@ import pytest
 from support import read, snapshots, solve
 
 import parpde
-from parpde import InputError, RunError
+from parpde import InputError
 from parpde.drivers.command import main
 from parpde.io.folder import RunFolder
 
@@ -96,16 +96,3 @@ def test_a_folder_that_cannot_be_written_is_found_before_the_solve():
     Path("file").touch()
     with pytest.raises(InputError, match="cannot write to file/run"):
         solve("heat", initial=lambda x: pytest.fail("the solve began"), output="file/run")
-
-
-def test_a_full_disk_leaves_the_earlier_snapshots_whole(monkeypatch):
-    def fill_up(descriptor, offset, size):
-        if len(snapshots("run")) == 3:
-            raise OSError(28, "No space left on device")
-
-    expected = solve("ks", t_end=1, snapshots=5).fields["u"]
-    with monkeypatch.context() as patch, pytest.raises(RunError, match=r"No space left.*--restart"):
-        patch.setattr(os, "posix_fallocate", fill_up, raising=False)
-        solve("ks", t_end=1, snapshots=5, output="run")
-    assert not list(Path("run").glob("*.partial"))
-    np.testing.assert_array_equal(solve("ks", restart="run").fields["u"], expected)

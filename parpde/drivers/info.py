@@ -34,8 +34,8 @@ def _installation() -> dict[str, Any]:
             facts["PETSc"] = f"{'.'.join(map(str, petsc.Sys.getVersion()))}, {hypre} hypre"
     import h5py
 
-    route = "its mpio driver" if h5py.get_config().mpi else "MPI-IO"
-    facts["HDF5"] = f"{h5py.version.hdf5_version} (h5py {h5py.__version__}), in parallel by {route}"
+    build = "parallel" if h5py.get_config().mpi else "serial"
+    facts["HDF5"] = f"{h5py.version.hdf5_version} (h5py {h5py.__version__}, {build})"
     facts |= {name: version(name) for name in ("numpy", "scipy", "numba")}
     return facts | {"kernels": str(cache.folder())}
 

@@ -45,6 +45,20 @@ class Block:
         for start, stop in pairwise(block_edges(len(self.values), count)):
             yield start, np.ascontiguousarray(self.values[start:stop], dtype="<f8")
 
+    def parts_in(self, file: Any) -> Iterator[tuple[slice, Array]]:
+        """What an open file holds in this block's place, a run of rows at a time."""
+        first, *corner = self.grid.start[::-1]
+        across = [slice(c, c + n) for c, n in zip(corner, self.values.shape[1:], strict=True)]
+        dataset = file[self.name]
+        for rows in slabs(self.values.shape):
+            yield rows, dataset[(slice(first + rows.start, first + rows.stop), *across)]
+
+    def is_in(self, file: Any) -> bool:
+        bits = self.values.view(np.uint64)
+        return all(
+            np.array_equal(part.view(np.uint64), bits[rows]) for rows, part in self.parts_in(file)
+        )
+
     @property
     def is_contiguous_in_file(self) -> bool:
         return max(self.grid.layout[:-1], default=1) == 1
@@ -66,7 +80,8 @@ def load_h5py(comm: Comm) -> Any:
 
 def choose_route(comm: Comm) -> str:
     parallel = bool(load_h5py(comm).get_config().mpi)
-    route = os.environ.get("PARPDE_IO") or ("mpio" if parallel and comm.size > 1 else "mpi-io")
+    # The driver rewrites the file's header on closing, and all ranks hang there if that fails.
+    route = os.environ.get("PARPDE_IO") or "mpi-io"
     if route not in ("mpio", "mpi-io")[not parallel :]:
         raise InputError(f"PARPDE_IO={route} is not available here. Unset it, or use mpi-io.")
     return route
@@ -102,7 +117,6 @@ def write_by_offsets(
     prefix = "ufs:" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else ""
     with together(comm):
         file = MPI.File.Open(comm, prefix + str(path), MPI.MODE_WRONLY)
-    status, short = MPI.Status(), False
     for block, offset in zip(blocks, offsets, strict=True):
         if block.is_contiguous_in_file:
             offset += 8 * block.grid.start[-1] * math.prod(block.whole_shape[1:])
@@ -116,9 +130,5 @@ def write_by_offsets(
             view.Free()
         write = file.Write_at if block.is_contiguous_in_file else file.Write_at_all
         for row, piece in block.pieces():
-            write(row * math.prod(piece.shape[1:]), [piece, MPI.DOUBLE], status)
-            short |= block.is_contiguous_in_file and status.Get_count(MPI.DOUBLE) != piece.size
+            write(row * math.prod(piece.shape[1:]), [piece, MPI.DOUBLE])
     file.Close()
-    with together(comm):
-        if short:
-            raise OSError("a write was cut short")

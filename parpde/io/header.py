@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from parpde.errors import InputError
+from parpde.io.hdf5 import reading, system_fault
 
 FORMAT_VERSION = 1
 RESTART_GROUP = "restart"
@@ -20,6 +21,10 @@ SNAPSHOT_NAME = re.compile(r"snapshot_([0-9]{6,})\.h5")
 
 class UnreadableError(InputError):
     """A file that is damaged, or is no snapshot."""
+
+
+class OutOfReachError(InputError):
+    """A file that the system would not give us. It may well be whole."""
 
 
 class _NewerFormatError(InputError):
@@ -62,17 +67,10 @@ def require_snapshots(folder: Path) -> list[Path]:
     return paths
 
 
-def open_file(path: Path, mode: str = "r", **options: Any) -> Any:
-    import h5py
-
-    # A snapshot never changes once it has its name, and locks fail on many cluster file systems.
-    return h5py.File(path, mode, locking=False, **options)
-
-
 @contextmanager
 def open_snapshot(path: Path) -> Iterator[tuple[Any, Header]]:
     try:
-        with open_file(path) as file:
+        with reading(path) as file:
             attributes = file.attrs
             version = int(attributes["format_version"])
             if version > FORMAT_VERSION:
@@ -94,7 +92,11 @@ def open_snapshot(path: Path) -> Iterator[tuple[Any, Header]]:
             yield file, header
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
+        if cause := system_fault(error):
+            raise OutOfReachError(
+                f"cannot read {path}: {cause}. Mend that on every node and try again."
+            ) from None
         raise UnreadableError(f"{path} is damaged ({str(error).splitlines()[0]})") from None
 
 

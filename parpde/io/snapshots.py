@@ -1,8 +1,6 @@
 """Writing a snapshot so that a file with its name is always whole, and reading one back."""
 
-import errno
 import json
-import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -18,19 +16,17 @@ from parpde.errors import RunError
 from parpde.grid.axis import Axis
 from parpde.io.blocks import Block, load_h5py, write_by_driver, write_by_offsets
 from parpde.io.folder import PARTIAL
+from parpde.io.hdf5 import creating, reading
 from parpde.io.header import (
     CENTRES,
     FORMAT_VERSION,
     HISTORY,
     RESTART_GROUP,
     UnreadableError,
-    open_file,
     open_snapshot,
 )
 from parpde.parallel.agreement import fail_together, is_agreed, on_root, together
 from parpde.parallel.mpi import Comm, mpi
-
-_ROOM_FOR_METADATA = 1 << 16
 
 
 @dataclass
@@ -46,19 +42,11 @@ def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+        if hasattr(os, "posix_fadvise"):  # so that the next read asks the disk or the server
+            with suppress(OSError):
+                os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
     finally:
         os.close(descriptor)
-
-
-def _reserve(path: Path, size: int) -> None:
-    """Claim the disk space now, so that a full disk fails here and not inside HDF5 or MPI-IO."""
-    with path.open("ab") as file:
-        if hasattr(os, "posix_fallocate"):
-            try:
-                os.posix_fallocate(file.fileno(), 0, size)
-            except OSError as error:
-                if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-                    raise
 
 
 def _scale(group: Any, name: str, size: int) -> Any:
@@ -78,10 +66,7 @@ def _coordinates(file: Any, name: str, axis: Axis) -> Any:
 def _create(path: Path, snapshot: Snapshot, checksums: Mapping[str, int]) -> list[int]:
     """Write all but the blocks' values, and return where in the file each dataset starts."""
     h5py = load_h5py(mpi().COMM_SELF)
-    values = sum(math.prod(block.whole_shape) for block in snapshot.blocks)
-    values += 2 * sum(axis.size for axis in snapshot.axes) + 4 * len(snapshot.history)
-    _reserve(path, 8 * values + _ROOM_FOR_METADATA)
-    with open_file(path, "w", track_order=True) as file:
+    with creating(path) as file:
         file.attrs.update(
             snapshot.attributes, format_version=FORMAT_VERSION, parpde_version=__version__
         )
@@ -110,8 +95,15 @@ def _create(path: Path, snapshot: Snapshot, checksums: Mapping[str, int]) -> lis
             ):
                 name = axis.name if axis.centred == usual.centred else CENTRES
                 dimension.attach_scale(_coordinates(file, name, axis))
-    _reserve(path, path.stat().st_size)
     return offsets
+
+
+def _read_back(draft: Path, blocks: Sequence[Block]) -> None:
+    """MPI-IO can report success, and a full count, for a write that failed."""
+    with reading(draft) as file:
+        for block in blocks:
+            if not block.is_in(file):
+                raise OSError(f"{block.name} did not read back as it was written")
 
 
 def _publish(draft: Path, path: Path) -> None:
@@ -131,6 +123,8 @@ def write_snapshot(path: Path, snapshot: Snapshot, comm: Comm, route: str) -> No
             write_by_offsets(draft, snapshot.blocks, offsets, comm)
         with together(comm):
             sync(draft)  # on every rank, as each node has its own page cache
+        with together(comm):
+            _read_back(draft, snapshot.blocks)
         on_root(comm, lambda: _publish(draft, path))
     except (OSError, RuntimeError) as error:
         with suppress(OSError):
@@ -148,13 +142,8 @@ def read_blocks(path: Path, blocks: Sequence[Block], comm: Comm) -> list[list[fl
     """Fill each rank's blocks from a snapshot, check them, and return its dt history."""
     with together(comm), open_snapshot(path) as (file, header):
         for block in blocks:
-            first, *corner = block.grid.start[::-1]
-            across = [slice(c, c + n) for c, n in zip(corner, block.values.shape[1:], strict=True)]
-            dataset = file[block.name]
-            for rows in slabs(block.values.shape):
-                block.values[rows] = dataset[
-                    (slice(first + rows.start, first + rows.stop), *across)
-                ]
+            for rows, part in block.parts_in(file):
+                block.values[rows] = part
         history: Array = np.array(file[RESTART_GROUP].get(HISTORY, []))
     for block in blocks:
         if block.checksum() != header.state["checksums"][block.name]:
