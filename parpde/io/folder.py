@@ -16,6 +16,7 @@ from parpde.io.header import SNAPSHOT_NAME
 SUMMARY, XDMF = "summary.json", "run.xdmf"
 PARTIAL, DAMAGED = ".partial", ".damaged"
 _LOCK, _PICTURES = ".parpde-lock", ".parpde-pictures"
+_LOCK_IS_HELD = (errno.EWOULDBLOCK, errno.EACCES)
 _LOCK_PATIENCE_SECONDS = 2.0  # a launcher can return before the ranks it killed are gone
 
 
@@ -84,7 +85,8 @@ class RunFolder:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
-                if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                # File systems without locks each have their own error, such as 524 on Cray's DVS.
+                if error.errno not in _LOCK_IS_HELD:
                     self.locked = False
                     return descriptor
                 holder = os.read(descriptor, 200).decode(errors="replace")
