@@ -17,6 +17,7 @@ from parpde.parallel.mpi import launcher_rank, library_version, mpi
 def _installation() -> dict[str, Any]:
     from parpde.kernels import cache
     from parpde.linear.petsc import find_petsc
+    from parpde.linear.petsc_build import local_flaw
 
     facts = {"parpde": __version__, "python": platform.python_version()}
     try:
@@ -28,10 +29,12 @@ def _installation() -> dict[str, Any]:
 
         prefer_parallel_h5py()
         facts["MPI"] = f"{library_version()}, {world.size} rank(s)"
-        facts["PETSc"] = "not installed: explicit and constant-coefficient problems only"
+        flaw = (local_flaw() or "unusable on another rank").removeprefix("is ")
+        facts["PETSc"] = f"{flaw}: explicit and constant-coefficient problems only"
         if petsc := find_petsc(world):
             hypre = "with" if petsc.Sys.hasExternalPackage("hypre") else "without"
-            facts["PETSc"] = f"{'.'.join(map(str, petsc.Sys.getVersion()))}, {hypre} hypre"
+            release = ".".join(map(str, petsc.Sys.getVersion()))
+            facts["PETSc"] = f"{release}, {hypre} hypre, {8 * petsc.IntType().itemsize}-bit indices"
     import h5py
 
     build = "parallel" if h5py.get_config().mpi else "serial"

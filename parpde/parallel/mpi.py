@@ -1,5 +1,6 @@
 """Loading MPI, with a clear word when it is missing or is not the launcher's."""
 
+import ctypes
 import os
 import sys
 from functools import cache
@@ -29,6 +30,12 @@ def launcher_size() -> int:
 
 def library_version() -> str:
     return " ".join(mpi().Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
+
+
+def address_in(library: str | None, function: str) -> int:
+    """Where a loaded library, or with None the whole program, finds a C function; 0 if nowhere."""
+    found = getattr(ctypes.CDLL(library), function, None)
+    return (found and ctypes.cast(found, ctypes.c_void_p).value) or 0
 
 
 def _foreign_launcher(library: str) -> InputError:

@@ -1,7 +1,9 @@
+import os
 import subprocess
 from pathlib import Path
 
 import pytest
+from support import PYTHON, run
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +19,15 @@ def fault(tmp_path_factory):
         return {"LD_PRELOAD": str(library), **named}
 
     return variables
+
+
+@pytest.fixture(scope="session")
+def mpich(tmp_path_factory):
+    """The launcher and the variables with which this Python runs on MPICH from PyPI."""
+    prefix = tmp_path_factory.mktemp("mpich")
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--only-binary", ":all:", "--no-deps"]
+    run([*pip, "--ignore-installed", "--prefix", prefix, "mpich", "mpi4py>=4.1"], seconds=200)
+    (package,) = prefix.glob("**/*-packages/mpi4py")
+    paths = [str(package.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    variables = {"PYTHONPATH": os.pathsep.join(paths), "MPI4PY_MPIABI": "mpich"}
+    return prefix / "bin" / "mpiexec", variables | {"LD_LIBRARY_PATH": str(prefix / "lib")}
