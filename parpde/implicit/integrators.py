@@ -88,6 +88,7 @@ class PetscSteps(Integrator):
         system.linearise(0.0, u, np.zeros(u.shape), 1 / dt)
         self._snes = session.own(ts.getSNES())
         self.solver = Krylov(session, system.operator, session.own(self._snes.getKSP()))
+        self.solver.inside(self._snes, system.linear)
         if not system.linear and "ksp_rtol" not in session.user_options:
             self.solver.ksp.setTolerances(rtol=1e-5)  # Newton's next step corrects the rest
         ts.setIJacobian(self._jacobian, self.solver.matrix)
@@ -155,6 +156,7 @@ class PetscSteps(Integrator):
                 raise NotConvergedError(self.solver.failure())
             if ts.getConvergedReason() < 0:
                 raise NotConvergedError(f"Newton's method failed: {reason_name(self._snes)}")
+            self.solver.require_converged()
             if not math.isclose(ts.getTime() - t, dt, rel_tol=1e-6, abs_tol=8 * math.ulp(t)):
                 raise InputError("the PETSc options changed the step. Set it with --dt or --tol.")
             ts.monitor(ts.getStepNumber(), t + dt, self._state)

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from parpde.arrays import Array
-from parpde.errors import InputError, RunError
+from parpde.errors import InputError, NeedsPetscError, RunError
 from parpde.linear.operator import Operator
 from parpde.linear.petsc import Session, reason_name
+from parpde.linear.residuals import ResidualCheck
 
 _TOLERANCE = 1e-10
 _MOST_ITERATIONS = 1000
@@ -76,6 +77,16 @@ class Krylov:
         self._choose_defaults()
         with session.errors_as(InputError):
             self.ksp.setFromOptions()
+        self._check = ResidualCheck(session, self.ksp) if session.user_options else None
+
+    def inside(self, snes: Any, linear: bool) -> None:
+        """Name the SNES that drives this KSP. Call `require_converged` after each of its steps."""
+        if self._check:
+            self._check.inside(snes, linear)
+
+    def require_converged(self) -> None:
+        if self._check and (shortfall := self._check.newton_shortfall()):
+            raise NotConvergedError(f"Newton's method stopped too soon: {shortfall}")
 
     @property
     def name(self) -> str:
@@ -86,6 +97,11 @@ class Krylov:
     def _rows(self) -> tuple[Array, Array, Array]:
         columns, values = self._operator.entries()
         index = self._session.module.IntType
+        if columns.size > np.iinfo(index).max:
+            raise NeedsPetscError(
+                f"a rank's {columns.size:,} matrix entries are too many for this PETSc's 32-bit "
+                "indices. Use more ranks, or a PETSc built --with-64-bit-indices."
+            )
         first, last = self._rhs.getOwnershipRange()
         absent = columns < 0
         columns = np.where(absent, np.arange(first, last)[:, None], columns).astype(index)
@@ -123,6 +139,9 @@ class Krylov:
             chosen = "asm" if not operator.elliptic else "hypre" if has_hypre else "gamg"
             preconditioner.setType(chosen)
         session.set_defaults(**self._tuning(chosen))
+        if "ksp_diagonal_scale" in session.user_options:
+            # A matrix that stayed scaled would spoil the next solve, and the check of this one.
+            session.set_defaults(ksp_diagonal_scale_fix=True)
 
     def _tuning(self, preconditioner: str) -> dict[str, Any]:
         grid, singular = self._session.grid, self._operator.singular
@@ -178,8 +197,9 @@ class Krylov:
             self._preconditioned_shift, self._fresh_iterations = operator.shift, 0
 
     def failure(self) -> str:
+        cause = (self._check and self._check.shortfall) or reason_name(self.ksp)
         return (
-            f"the linear solver ({self.name}) did not converge: {reason_name(self.ksp)} after "
+            f"the linear solver ({self.name}) did not converge: {cause} after "
             f"{self.ksp.getIterationNumber()} iterations"
         )
 
