@@ -13,6 +13,8 @@ if [[ -z ${PYTHON:-} && -f /etc/debian_version ]]; then
   # python3-h5py picks between the two builds, neither of which requires it on Debian 13.
   scripts/apt-install.sh python3-venv openmpi-bin python3-mpi4py python3-petsc4py \
     python3-h5py python3-h5py-serial python3-h5py-mpi
+  # The tests compile a library that makes system calls fail, and try a PETSc that cannot serve.
+  [[ ${1:-} != dev ]] || scripts/apt-install.sh gcc libc6-dev python3-petsc4py-complex
   PYTHON=/usr/bin/python3
 fi
 PYTHON=${PYTHON:-python3}
