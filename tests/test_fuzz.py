@@ -11,7 +11,7 @@ from parpde import InputError
 from parpde.expressions.parser import GRID_FUNCTIONS, parse
 from parpde.grid.axis import Axis
 from parpde.grid.sources import bind_to_grid
-from parpde.io.samples import from_file
+from parpde.io.inputs import Parameters, UserInputs
 from parpde.settings.conditions import by_side, periodic_axes, read_conditions
 
 ROUNDS = int(os.environ.get("PARPDE_FUZZ_ROUNDS", 3000))
@@ -43,7 +43,8 @@ def read_wall(text):
 
 def read_csv(text):
     Path("data.csv").write_text(text, encoding="utf-8")
-    from_file("data", AXES, Path("data.csv"), "u")([np.linspace(0, 1, 5)])
+    datum = UserInputs(AXES, Parameters({}), False).datum("u", "@data.csv", ["t"])
+    datum([np.linspace(0, 1, 5)])
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,7 @@ def read_csv(text):
         ),
         (read_wall, ["u.x-=robin:1,2,sin(t)", "x=periodic", "x+=dirichlet:max(x, 1)"]),
         (read_csv, ["x,u\n0,1\n0.5,2\n1,3\n", "title\n\nx;u\n0;1,5\n1;2,5\n", "0 1\n1 2\n"]),
+        (read_csv, ["t\\x,0,1\n0,1,2\n1,2,3\n", ",t,x,u\n0,0,0,1\n1,0,1,2\n", "u\n1\n2\n"]),
     ],
 )
 def test_parsers_survive(reader, seeds):

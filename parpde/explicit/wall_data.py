@@ -51,7 +51,8 @@ class WallTable:
         if not self.wall.moves:
             return
         times = clock.origin + (clock.index + np.arange(steps) + self._at) * clock.dt
-        if self.wall.data is not None and self.wall.data.tree is not None:
+        data = self.wall.data
+        if data is not None and (data.tree is not None or data.knots is not None):
             values = self.wall.values(self._points, times.reshape((-1,) + (1,) * self._alpha.ndim))
         else:  # a callable need not take an array of times
             values = np.array([self.wall.values(self._points, float(t)) for t in times])

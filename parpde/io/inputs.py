@@ -1,8 +1,7 @@
 """Whatever a user gives for a function, to a datum on the problem's axes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,11 @@ from parpde.expressions.tree import Expr, lift
 from parpde.grid.axis import Axis
 from parpde.grid.data import Datum, Formula, Function
 from parpde.grid.sources import bind_to_grid
-from parpde.io import samples
+from parpde.io.contents import Contents, Table
+from parpde.io.data_files import is_reference, read_file, split_reference
+from parpde.io.given_data import to_datum
+from parpde.io.labelled import Labelled
+from parpde.io.placing import Request, spanning
 
 
 @dataclass(frozen=True)
@@ -73,9 +76,14 @@ class UserInputs:
         parameters: Parameters,
         restarting: bool,
         fields: Sequence[str] = (),
+        note: Callable[[str], None] = lambda text: None,
+        run: tuple[float, float] = (0.0, 0.0),
     ) -> None:
+        """`run` is the first and the last time."""
         self._axes, self._parameters, self._restarting = axes, parameters, restarting
-        self._fields = fields
+        self._fields, self._note, self._run = fields, note, run
+        self._said: set[str] = set()
+        self._tables: dict[str, Table] = {}  # so that a file is parsed once for all fields
 
     def tree(
         self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]
@@ -89,16 +97,19 @@ class UserInputs:
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
 
-    def datum(self, label: str, given: Any, variables: Sequence[str] = ()) -> Datum:
+    def datum(
+        self,
+        label: str,
+        given: Any,
+        variables: Sequence[str] = (),
+        wall: tuple[str, int, int] | None = None,
+    ) -> Datum:
         axes = self._axes
         if isinstance(given, FromPython):
             cure = "Restart it from its script, with solve(restart=FOLDER)."
             return _Unavailable(label, f"was a Python {given.kind}, which is not stored. {cure}")
-        if isinstance(given, str) and given.startswith("@"):
-            path = Path(given[1:])
-            if self._restarting and label.startswith("initial") and not path.exists():
-                return _Unavailable(label, f"came from {path}, which is gone. Put the file back.")
-            return samples.from_file(label, axes, path, label.split()[-1])
+        if is_reference(given):
+            return self._from_file(self._request(label, variables, wall), given)
         if isinstance(given, str):
             return Formula(label, self.tree(label, given, variables, {}), axes)
         if callable(given):
@@ -106,6 +117,51 @@ class UserInputs:
             function = Function(label, given, allowed, self._parameters.values_by_name)
             self._parameters.used.update(function.arguments)
             return function
+        request = replace(self._request(label, variables, wall), from_python=True)
+        if isinstance(given, Labelled):
+            return to_datum(replace(request, picked=given.picked), given.contents)
         if np.ndim(given) == 0:
             return Formula(label, lift(given), axes)
-        return samples.from_array(label, axes, np.asarray(given), resample=False)
+        return spanning(request, np.asarray(given))
+
+    def _say(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self._note(text)
+
+    def _request(
+        self, label: str, variables: Sequence[str], wall: tuple[str, int, int] | None
+    ) -> Request:
+        return Request(
+            label,
+            label,
+            self._axes,
+            wall[0] if wall else label.split()[-1],
+            self._say,
+            fields=self._fields,
+            wall=wall[1:] if wall else None,
+            run=self._run if "t" in variables else None,
+            start=self._run[0] if label.startswith("initial") else None,
+        )
+
+    def _from_file(self, request: Request, reference: str) -> Datum:
+        setting, (path, picked) = request.label, split_reference(reference)
+        label = f"{setting} ({path})"
+        try:
+            if self._restarting and not path.exists():
+                raise InputError(
+                    f"{label} is gone. Put the file back, or give --{setting.split()[0]} again "
+                    "with the folder that it has moved to."
+                )
+            if reference in self._tables:
+                contents: Contents = self._tables[reference]
+            else:
+                contents, picked = read_file(label, path, picked, request.wanted)
+                if isinstance(contents, Table) and not contents.is_sheet:
+                    self._tables[reference] = contents
+            request = replace(request, label=label, origin=str(path), picked=picked)
+            return to_datum(request, contents)
+        except InputError as error:
+            if self._restarting and request.start is not None:
+                return _Unavailable(setting, f"is needed again, but {error}")
+            raise

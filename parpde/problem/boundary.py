@@ -26,7 +26,8 @@ def build_walls(
         allowed = kinds_for(axes[axis].centred, steady=not initial)
         if kind not in allowed:
             raise InputError(f"{label}: this equation has no '{kind}' wall. {choose_from(allowed)}")
-        data = [inputs.datum(label, item, ("t",) if initial else ()) for item in given]
+        variables = ("t",) if initial else ()
+        data = [inputs.datum(label, item, variables, (field, axis, end)) for item in given]
         if kind == "robin":
             walls[axis, end] = _robin(label, *data)
         elif kind == "held":

@@ -14,7 +14,14 @@ from parpde.problem.walls import Walls
 class Inputs(Protocol):
     """Turns what a user gave into data on the problem's axes."""
 
-    def datum(self, label: str, given: Any, variables: Sequence[str] = ()) -> Datum: ...
+    def datum(
+        self,
+        label: str,
+        given: Any,
+        variables: Sequence[str] = (),
+        wall: tuple[str, int, int] | None = None,
+    ) -> Datum:
+        """`wall` is the field, axis and side, for data that is needed on that wall alone."""
 
     def tree(
         self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]

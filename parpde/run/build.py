@@ -9,6 +9,7 @@ from parpde.arrays import AXIS_NAMES, Array
 from parpde.errors import InputError, hint
 from parpde.expressions.parser import parse_number
 from parpde.grid.axis import Axis
+from parpde.io.data_files import is_reference, split_reference
 from parpde.io.inputs import FromPython, Parameters, UserInputs
 from parpde.parallel.mpi import Comm
 from parpde.problem.boundary import build_walls
@@ -16,6 +17,7 @@ from parpde.problem.problem import Problem
 from parpde.run.equation import Equation
 from parpde.run.layers import Settled
 from parpde.settings import conditions as boundary
+from parpde.settings.data_values import mesh_nodes
 
 
 def _extent(name: str, ends: list[Any], cells: int, parameters: Parameters) -> tuple[float, float]:
@@ -37,13 +39,31 @@ def _extent(name: str, ends: list[Any], cells: int, parameters: Parameters) -> t
     return low, high
 
 
-def _mesh_nodes(mesh: Any, axis: Axis, inputs: UserInputs) -> Array:
+def _mesh_nodes(
+    settled: Settled, axis: Axis, inputs: UserInputs, note: Callable[[str], None]
+) -> Array:
     """The mesh setting: the nodes themselves, or where each node of the uniform mesh moves to."""
-    if isinstance(mesh, np.ndarray):
-        nodes = mesh.astype(float)
-    else:
+    mesh = settled.settings["mesh"]
+    gone = is_reference(mesh) and not split_reference(mesh)[0].exists()
+    nodes = None if gone else mesh_nodes(mesh)
+    if nodes is not None and is_reference(mesh) and len(nodes) != axis.cells + 1:
+        note(
+            f"warning: {mesh[1:]} has {len(nodes)} nodes, which are interpolated to {axis.cells} "
+            "cells. Leave out --cells to keep them as they are."
+        )
+        nodes = None
+    if nodes is None:
         uniform = axis.position(np.arange(axis.size))
         nodes = inputs.datum("mesh", mesh).checked([uniform]) + 0 * uniform
+    elif "domain" in settled.given and not np.allclose(
+        [nodes.min(initial=np.inf), nodes.max(initial=-np.inf)],
+        [axis.low, axis.high],
+        atol=1e-6 * axis.length,
+    ):
+        note(
+            f"warning: the mesh runs from {nodes.min(initial=np.inf):g} to "
+            f"{nodes.max(initial=-np.inf):g}, and replaces the domain {axis.low:g}:{axis.high:g}"
+        )
     if nodes.ndim != 1 or len(nodes) < 2 or not (np.diff(nodes) > 0).all() or np.isinf(nodes).any():
         raise InputError("mesh: the nodes do not increase strictly. Give two or more that do.")
     return nodes
@@ -65,13 +85,16 @@ def build_problem(
             AXIS_NAMES, settings["domain"], cells, periodic, strict=False
         )
     )
-    inputs = UserInputs(axes, parameters, restarting, fields)
+    for text in settled.notes:
+        note(text)
+    run = (0.0, settings.get("t_end", 0.0))
+    inputs = UserInputs(axes, parameters, restarting, fields, note, run)
     if "mesh" in settings:
-        nodes = _mesh_nodes(settings["mesh"], axes[0], inputs)
+        nodes = _mesh_nodes(settled, axes[0], inputs, note)
         if cells[0] != len(nodes) - 1:
             raise InputError(f"the mesh has {len(nodes) - 1} cells, not {cells[0]}. Drop 'cells'.")
         axes = (Axis("x", nodes[0], nodes[-1], len(nodes) - 1, periodic[0], nodes=nodes),)
-        inputs = UserInputs(axes, parameters, restarting, fields)
+        inputs = UserInputs(axes, parameters, restarting, fields, note, run)
 
     given = settings.get("initial", {})
     initial = {

@@ -30,7 +30,7 @@ from parpde.run.result import Result
 from parpde.run.signals import can_checkpoint, catching_signals
 from parpde.run.stopping import Watch
 from parpde.settings.declared import Role
-from parpde.settings.stored import encode, file_digests
+from parpde.settings.stored import encode, file_digests, require_same_files
 from parpde.stepping.clock import TimeController
 from parpde.stepping.stepper import Stepper
 
@@ -178,7 +178,8 @@ class _Job:
             self.equation._fill_initial(stepper)
             record = {"facts": self.equation._facts(stepper), "files": digests}
         else:
-            record = {key: header.state[key] for key in ("facts", "files", "first_totals")}
+            record = {key: header.state[key] for key in ("facts", "first_totals")}
+            record["files"] = header.state["files"] | digests
             self._check_continuation(header, digests)
             for text in header.state.get("warnings", ()):
                 self.console.note(f"warning: {text}")
@@ -220,11 +221,7 @@ class _Job:
         return Result(summary, stepper.fields(), coordinates, stepper.clock)
 
     def _check_continuation(self, header: Header, digests: dict[str, str]) -> None:
-        for path, _ in digests.items() - header.state["files"].items():
-            raise InputError(
-                f"{path} has changed since the run began. Put the old file back, or start a new "
-                "run from the snapshot with --initial @FILE."
-            )
+        require_same_files(header.settings, header.state["files"], self._stored_settings(), digests)
         if self.settled.settings["t_end"] < header.time:
             raise InputError(f"the run is already at t = {header.time:.9g}. Give a later --t-end.")
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from parpde.errors import InputError, hint
+from parpde.errors import InputError
 from parpde.run.equation import Case, Equation
 from parpde.settings import conditions as boundary
 from parpde.settings import declared
+from parpde.settings.data_values import mesh_nodes
 from parpde.settings.declared import Role
-from parpde.settings.stored import decode, encode
+from parpde.settings.field_data import name_fields
+from parpde.settings.stored import decode, encode, without_folders
 
 Layer = dict[str, Any]
 _NEUTRAL = (["periodic"], ["outflow"], ["wall"], ["neumann", 0.0])
@@ -25,6 +25,7 @@ class Settled:
     changed: set[str]  # the settings of the problem that differ from the case's
     given: Layer  # what the user asked for
     borrowed: list[str]  # parts of the problem that came from a case the user did not name
+    notes: list[str]  # for the user
 
 
 def merge(equation: Equation, layers: Sequence[Layer]) -> Layer:
@@ -61,24 +62,14 @@ def _pick_case(equation: Equation, given: Layer, own_problem: bool) -> str | Non
     return None
 
 
-def _name_fields(equation: Equation, settings: Layer) -> None:
-    """Give the entries of --initial and --exact that name no field their field."""
+def _name_fields(equation: Equation, settings: Layer) -> list[str]:
+    """Give the entries of --initial and --exact that name no field their field. Returns notes."""
     fields = equation._fields(settings)
+    notes: list[str] = []
     for key, known in (("initial", equation._initial_names(fields)), ("exact", fields)):
-        entries = {}
-        for field, value in settings.get(key, {}).items():
-            from_file = isinstance(value, str) and value.startswith("@")
-            if field and field not in known:
-                raise InputError(f"{key}: there is no field '{field}'. {hint(field, known)}")
-            if not field and key == "initial" and len(fields) > 1 and not from_file:
-                raise InputError(
-                    f"initial: say which field, as in {fields[0]}=EXPR. "
-                    f"The fields are {', '.join(fields)}."
-                )
-            unnamed = fields if key == "initial" else fields[:1]
-            entries.update(dict.fromkeys([field] if field else unnamed, value))
         if key in settings:
-            settings[key] = entries
+            settings[key] = name_fields(key, settings[key], fields, known, notes)
+    return notes
 
 
 def _unused(equation: Equation, settings: Layer) -> dict[str, str]:
@@ -115,7 +106,8 @@ def _sides(equation: Equation, settings: Layer) -> boundary.Conditions:
 def _differences(equation: Equation, first: Layer, second: Layer, *roles: Role) -> list[str]:
     def meaning(settings: Layer, name: str) -> Any:
         # Walls are compared side by side, as their order matters and their spelling does not.
-        return encode(_sides(equation, settings) if name == "bc" else settings.get(name))
+        value = _sides(equation, settings) if name == "bc" else settings.get(name)
+        return without_folders(encode(value))
 
     names = [name for name, setting in equation._settings().items() if setting.role in roles]
     return [name for name in names if meaning(first, name) != meaning(second, name)]
@@ -156,8 +148,9 @@ def settle(
     base = merge(equation, [defaults, equation._read(equation.defaults), from_case])
     settings = defaults | merge(equation, [base if earlier is None else earlier, *layers])
 
-    if "cells" not in given and isinstance(settings.get("mesh"), np.ndarray):
-        settings["cells"] = [max(1, settings["mesh"].size - 1)]
+    if "cells" not in given and earlier is None:
+        nodes = mesh_nodes(settings.get("mesh"))
+        settings |= {} if nodes is None else {"cells": [max(1, nodes.size - 1)]}
     dimension = _dimension(given) or len(settings.get("cells", [0]))
     if dimension not in equation.dimensions:
         allowed = " or ".join(map(str, equation.dimensions))
@@ -171,7 +164,7 @@ def settle(
     for each in (base, settings):
         each["cells"] = settings["cells"]
         each["domain"] = each["domain"] * (dimension if len(each["domain"]) == 1 else 1)
-    _name_fields(equation, settings)
+    notes = _name_fields(equation, settings)
     if case:
         _name_fields(equation, base)
 
@@ -188,7 +181,7 @@ def settle(
     borrowed = []
     if changed and "case" not in given and earlier is None:
         borrowed = [n for n in from_case if known[n].role is Role.PROBLEM and n not in given]
-    return Settled(settings, case, changed, given, borrowed)
+    return Settled(settings, case, changed, given, borrowed, notes)
 
 
 def _check_dimension(settings: Layer, case: Layer, dimension: int) -> None:

@@ -42,7 +42,7 @@ class ResidualProblem(Equation):
             Role.METHOD,
             data_values.function,
             "EXPR",
-            "a non-uniform mesh: where each uniform node x moves to",
+            "a non-uniform mesh: where each uniform node x moves to, or @FILE with the nodes",
         ),
     )
 

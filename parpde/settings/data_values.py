@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from parpde.arrays import Array
 from parpde.errors import InputError
+from parpde.io.data_files import is_reference
+from parpde.io.given_data import node_list
 from parpde.io.inputs import FromPython
+from parpde.io.labelled import Labelled, labelled
 from parpde.settings.values import items, pairs, path, scalar
 
 
@@ -16,14 +20,16 @@ def function(value: Any) -> Any:
         value = f"@{os.fspath(value)}"
     if isinstance(value, str) and value.strip().startswith("@"):
         return "@" + os.path.abspath(path(value.strip()[1:]))
-    if isinstance(value, FromPython) or callable(value):
+    if isinstance(value, (FromPython, Labelled)) or callable(value):
         return value
+    if with_names := labelled(value):
+        return with_names
     if isinstance(value, (list, tuple)) or np.ndim(value):
         try:
             return np.asarray(value)
         except ValueError:
             raise InputError("the rows differ in length. Give a rectangular array.") from None
-    return scalar(value.item() if isinstance(value, np.ndarray) else value)
+    return scalar(value.item() if hasattr(value, "__array__") else value)
 
 
 def functions(value: Any) -> list[Any]:
@@ -33,3 +39,13 @@ def functions(value: Any) -> list[Any]:
 
 def by_field(value: Any) -> dict[str, Any]:
     return {key: function(item) for key, item in pairs(value)}
+
+
+def mesh_nodes(mesh: Any) -> Array | None:
+    """The nodes, where the mesh setting lists them instead of moving the uniform ones."""
+    if is_reference(mesh) or isinstance(mesh, Labelled):
+        mesh = node_list("mesh", mesh)
+    if not isinstance(mesh, np.ndarray):
+        return None
+    nodes = mesh.astype(float)
+    return nodes[::-1].copy() if nodes.ndim == 1 and (np.diff(nodes) < 0).all() else nodes
