@@ -1,8 +1,9 @@
-"""A run's folder: claiming it against other jobs, and keeping its small files. Rank 0 only."""
+"""A run's folder: claiming it against other jobs, and keeping its small files on rank 0."""
 
 import errno
 import fcntl
 import os
+import secrets
 import socket
 import time
 from collections.abc import Iterable
@@ -12,10 +13,14 @@ from pathlib import Path
 
 from parpde.errors import InputError
 from parpde.io.header import SNAPSHOT_NAME
+from parpde.parallel.agreement import on_root, together
+from parpde.parallel.mpi import Comm
 
 SUMMARY, XDMF = "summary.json", "run.xdmf"
 PARTIAL, DAMAGED = ".partial", ".damaged"
 _LOCK, _PICTURES = ".parpde-lock", ".parpde-pictures"
+_PROBE = ".parpde-probe-"
+_PROBE_PATIENCE_SECONDS = 5.0  # a network file system can be late with a new file
 _LOCK_IS_HELD = (errno.EWOULDBLOCK, errno.EACCES)
 _LOCK_PATIENCE_SECONDS = 2.0  # a launcher can return before the ranks it killed are gone
 
@@ -60,6 +65,47 @@ def fresh_folder(equation: str) -> Path:
 
 def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot write to {path}: {error.strerror}. Choose another --output.")
+
+
+def _open_probe(probe: Path, rank: int) -> None:
+    deadline = time.monotonic() + _PROBE_PATIENCE_SECONDS
+    while not os.path.exists(probe) and time.monotonic() < deadline:
+        time.sleep(0.1)
+        for folder in probe.parents[:2]:
+            with suppress(OSError):
+                os.listdir(folder)  # makes NFS forget that a name was missing
+    try:
+        os.close(os.open(probe, os.O_WRONLY))
+    except OSError as error:
+        missing = isinstance(error, FileNotFoundError)
+        trouble = "it is not the folder that rank 0 sees" if missing else error.strerror
+        raise InputError(
+            f"rank {rank} on {socket.gethostname()} cannot write to {probe.parent.absolute()}: "
+            f"{trouble}. Choose an --output on a file system that all nodes share."
+        ) from None
+
+
+def require_shared(folder: Path, comm: Comm) -> None:
+    """Collective. Opening a file that only some ranks can see hangs in MPI-IO."""
+
+    def leave_probe() -> Path:
+        probe = folder / f"{_PROBE}{secrets.token_hex(8)}"
+        try:
+            for leftover in folder.glob(f"{_PROBE}*"):
+                leftover.unlink()
+            probe.touch()
+        except OSError as error:
+            raise _unwritable(folder, error) from None
+        return probe
+
+    if comm.size > 1:
+        probe = on_root(comm, leave_probe)
+        try:
+            with together(comm):
+                _open_probe(probe, comm.rank)
+        finally:
+            if comm.rank == 0:
+                probe.unlink(missing_ok=True)
 
 
 class RunFolder:

@@ -12,7 +12,7 @@ import numpy as np
 
 from parpde import __version__
 from parpde.arrays import Array, slabs
-from parpde.errors import RunError
+from parpde.errors import InputError, RunError
 from parpde.grid.axis import Axis
 from parpde.io.blocks import Block, load_h5py, write_by_driver, write_by_offsets
 from parpde.io.folder import PARTIAL
@@ -145,6 +145,13 @@ def read_blocks(path: Path, blocks: Sequence[Block], comm: Comm) -> list[list[fl
             for rows, part in block.parts_in(file):
                 block.values[rows] = part
         history: Array = np.array(file[RESTART_GROUP].get(HISTORY, []))
+    first = comm.bcast(header.state["checksums"])
+    with together(comm):
+        if header.state["checksums"] != first:
+            raise InputError(
+                f"ranks 0 and {comm.rank} see different files as {path}. "
+                "Put the run on a file system that all nodes share."
+            )
     for block in blocks:
         if block.checksum() != header.state["checksums"][block.name]:
             fail_together(

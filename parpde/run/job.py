@@ -12,7 +12,7 @@ from typing import Any
 from parpde.errors import InputError
 from parpde.grid.grid import Grid
 from parpde.io.blocks import load_h5py
-from parpde.io.folder import RunFolder, fresh_folder
+from parpde.io.folder import RunFolder, fresh_folder, require_shared
 from parpde.io.header import CENTRES, Header, require_snapshots
 from parpde.parallel.agreement import guarded, on_root, share_failure, together
 from parpde.parallel.mpi import Comm, mpi
@@ -115,6 +115,7 @@ class _Job:
             return self.folder.path
 
         self.path = on_root(self.comm, claim)
+        require_shared(self.path, self.comm)
 
     def _claim_new_folder(self) -> None:
         settings = self.settled.settings

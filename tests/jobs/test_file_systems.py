@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import assert_same_run, command, run, run_parpde, snapshots, solve
+from support import PYTHON, assert_same_run, command, run, run_parpde, snapshots, solve
 
 pytestmark = pytest.mark.job
 # Cut across x, so written collectively. The bits of its 4096 ones add up to 0 modulo 2**64.
@@ -94,3 +94,26 @@ h5py.File("run/snapshot_000000.h5", locking=False)
     assert "line 7, in <module>" in err
     assert "required for file locking options" in err
     assert len(snapshots("run")) > 2
+
+
+def in_two_folders(*words):
+    """Each rank has its own `run`, as on the local disks of two nodes."""
+    line = command(ranks=1)[:1]
+    for node in ("a", "b"):
+        Path(node).mkdir(exist_ok=True)
+        line += ["-n", "1", "-wdir", Path(node).absolute(), PYTHON, "-m", "parpde", *words, ":"]
+    return run(line[:-1], status=2, seconds=60).stderr
+
+
+def test_ranks_that_do_not_share_the_folder():
+    Path("b/run").mkdir(parents=True)
+    err = in_two_folders("heat", "--output", "run")
+    assert err.count("b/run: it is not the folder that rank 0 sees") == 1
+    assert os.listdir("a") == os.listdir("b/run") == []
+
+
+def test_ranks_that_see_different_runs_to_restart():
+    for node, initial in (("a", "x"), ("b", "x^2")):
+        solve("heat", initial=initial, output=f"{node}/run")
+    err = in_two_folders("heat", "--restart", "run", "--no-output")
+    assert (err.count("see different files"), "damaged" in err) == (1, False)
