@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -87,7 +88,23 @@ def choose_route(comm: Comm) -> str:
     return route
 
 
-def write_by_driver(path: Path, blocks: Sequence[Block], comm: Comm) -> None:
+@contextmanager
+def name_for_mpi(path: Path, comm: Comm) -> Iterator[str]:
+    """ROMIO, which Open MPI too uses on Lustre, reads what precedes a colon as a file system."""
+    if ":" not in str(path):
+        yield str(path)
+    elif os.path.isdir("/proc/self/fd"):
+        with together(comm):
+            folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            yield f"/proc/self/fd/{folder}/{path.name}"
+        finally:
+            os.close(folder)
+    else:
+        yield ("" if mpi().get_vendor()[0] == "Open MPI" else "ufs:") + str(path)
+
+
+def write_by_driver(path: str, blocks: Sequence[Block], comm: Comm) -> None:
     h5py = load_h5py(comm)
     collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
@@ -110,13 +127,11 @@ def write_by_driver(path: Path, blocks: Sequence[Block], comm: Comm) -> None:
 
 
 def write_by_offsets(
-    path: Path, blocks: Sequence[Block], offsets: Sequence[int], comm: Comm
+    path: str, blocks: Sequence[Block], offsets: Sequence[int], comm: Comm
 ) -> None:
     MPI = mpi()
-    # ROMIO reads whatever precedes a colon as the name of a file system.
-    prefix = "ufs:" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else ""
     with together(comm):
-        file = MPI.File.Open(comm, prefix + str(path), MPI.MODE_WRONLY)
+        file = MPI.File.Open(comm, path, MPI.MODE_WRONLY)
     for block, offset in zip(blocks, offsets, strict=True):
         if block.is_contiguous_in_file:
             offset += 8 * block.grid.start[-1] * math.prod(block.whole_shape[1:])

@@ -14,7 +14,7 @@ from parpde import __version__
 from parpde.arrays import Array, slabs
 from parpde.errors import InputError, RunError
 from parpde.grid.axis import Axis
-from parpde.io.blocks import Block, load_h5py, write_by_driver, write_by_offsets
+from parpde.io.blocks import Block, load_h5py, name_for_mpi, write_by_driver, write_by_offsets
 from parpde.io.folder import PARTIAL
 from parpde.io.hdf5 import creating, reading
 from parpde.io.header import (
@@ -117,10 +117,11 @@ def write_snapshot(path: Path, snapshot: Snapshot, comm: Comm, route: str) -> No
     checksums = {block.name: block.checksum() for block in snapshot.blocks}
     try:
         offsets = on_root(comm, lambda: _create(draft, snapshot, checksums))
-        if route == "mpio":
-            write_by_driver(draft, snapshot.blocks, comm)
-        else:
-            write_by_offsets(draft, snapshot.blocks, offsets, comm)
+        with name_for_mpi(draft, comm) as name:
+            if route == "mpio":
+                write_by_driver(name, snapshot.blocks, comm)
+            else:
+                write_by_offsets(name, snapshot.blocks, offsets, comm)
         with together(comm):
             sync(draft)  # on every rank, as each node has its own page cache
         with together(comm):

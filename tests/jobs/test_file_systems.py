@@ -117,3 +117,17 @@ def test_ranks_that_see_different_runs_to_restart():
         solve("heat", initial=initial, output=f"{node}/run")
     err = in_two_folders("heat", "--restart", "run", "--no-output")
     assert (err.count("see different files"), "damaged" in err) == (1, False)
+
+
+@pytest.mark.parametrize("variables", [{}, ROMIO, ROMIO | BY_DRIVER], ids=str)
+def test_a_colon_in_the_folders_name(variables):
+    heat(LEVEL, output="at 12:30/run", ranks=2, **variables)
+    assert_as_on_a_sound_disk(LEVEL, "at 12:30/run")
+    assert len(os.listdir("at 12:30/run")) == 5
+
+
+def test_a_colon_under_mpich(mpich):
+    launcher, variables = mpich
+    flags = [f"--{key}={value}" for key, value in LEVEL.items()]
+    run([launcher, "-n", "2", PYTHON, "-m", "parpde", "heat", *flags, "--output=a:b"], **variables)
+    assert_as_on_a_sound_disk(LEVEL, "a:b")
