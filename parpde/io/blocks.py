@@ -34,11 +34,16 @@ class Block:
     def whole_shape(self) -> tuple[int, ...]:
         return tuple(axis.size for axis in self.grid.axes[::-1])
 
-    def checksum(self) -> int:
-        """The sum of all values' bit patterns modulo 2**64, the same on any partition."""
-        bits = self.values.view(np.uint64)
-        mine = sum(int(bits[rows].sum(dtype=np.uint64)) for rows in slabs(bits.shape))
-        return int(self.grid.comm.allreduce(mine) % 2**64)
+    def checksums(self) -> tuple[int, int]:
+        """Sums modulo 2**64 of the bit patterns and of their upper halves, on any partition.
+
+        The first alone misses zeroed runs of round numbers: four times 2.0 adds up to 0.
+        """
+        bits, sums = self.values.view(np.uint64), np.zeros(2, dtype=np.uint64)
+        for rows in slabs(bits.shape):
+            sums += np.array([bits[rows].sum(), (bits[rows] >> np.uint64(32)).sum()])
+        whole, upper = self.grid.comm.allreduce(sums)
+        return int(whole), int(upper)
 
     def pieces(self) -> Iterator[tuple[int, Array]]:
         """Contiguous copies of runs of rows, as many on every rank, so some may be empty."""

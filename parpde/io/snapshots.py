@@ -28,6 +28,8 @@ from parpde.io.header import (
 from parpde.parallel.agreement import fail_together, is_agreed, on_root, together
 from parpde.parallel.mpi import Comm, mpi
 
+_SUMS = ("checksums", "upper_checksums")  # files of release 1.0 have only the first
+
 
 @dataclass
 class Snapshot:
@@ -63,7 +65,7 @@ def _coordinates(file: Any, name: str, axis: Axis) -> Any:
     return file[name]
 
 
-def _create(path: Path, snapshot: Snapshot, checksums: Mapping[str, int]) -> list[int]:
+def _create(path: Path, snapshot: Snapshot, sums: Mapping[str, tuple[int, int]]) -> list[int]:
     """Write all but the blocks' values, and return where in the file each dataset starts."""
     h5py = load_h5py(mpi().COMM_SELF)
     with creating(path) as file:
@@ -71,7 +73,8 @@ def _create(path: Path, snapshot: Snapshot, checksums: Mapping[str, int]) -> lis
             snapshot.attributes, format_version=FORMAT_VERSION, parpde_version=__version__
         )
         restart = file.create_group(RESTART_GROUP)
-        restart.attrs["state"] = json.dumps({**snapshot.state, "checksums": checksums})
+        checks = {key: {name: sums[name][k] for name in sums} for k, key in enumerate(_SUMS)}
+        restart.attrs["state"] = json.dumps(snapshot.state | checks)
         if snapshot.history:
             history = restart.create_dataset(HISTORY, data=np.array(snapshot.history, dtype="<f8"))
             for dimension, name, size in zip(
@@ -114,7 +117,7 @@ def _publish(draft: Path, path: Path) -> None:
 
 def write_snapshot(path: Path, snapshot: Snapshot, comm: Comm, route: str) -> None:
     draft = path.with_name(path.name + PARTIAL)
-    checksums = {block.name: block.checksum() for block in snapshot.blocks}
+    checksums = {block.name: block.checksums() for block in snapshot.blocks}
     try:
         offsets = on_root(comm, lambda: _create(draft, snapshot, checksums))
         with name_for_mpi(draft, comm) as name:
@@ -154,7 +157,8 @@ def read_blocks(path: Path, blocks: Sequence[Block], comm: Comm) -> list[list[fl
                 "Put the run on a file system that all nodes share."
             )
     for block in blocks:
-        if block.checksum() != header.state["checksums"][block.name]:
+        found = zip(_SUMS, block.checksums(), strict=True)
+        if any(header.state[key][block.name] != sum_ for key, sum_ in found if key in header.state):
             fail_together(
                 comm, UnreadableError(f"{path} is damaged ({block.name} fails its checksum)")
             )
