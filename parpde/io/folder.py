@@ -2,14 +2,16 @@
 
 import errno
 import fcntl
+import json
 import os
 import secrets
 import socket
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from parpde.errors import InputError
 from parpde.io.header import SNAPSHOT_NAME
@@ -167,6 +169,9 @@ class RunFolder:
         for path in self.own_files():
             if path.suffix == PARTIAL or path.name == SUMMARY:
                 path.unlink()
+
+    def write_summary(self, summary: Mapping[str, Any]) -> None:
+        write_atomically(self.path / SUMMARY, [json.dumps(summary, indent=2), "\n"])
 
     def release(self) -> None:
         with suppress(OSError):

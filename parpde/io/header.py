@@ -16,6 +16,7 @@ RESTART_GROUP = "restart"
 EXACT_GROUP = "exact-solution"
 HISTORY = "dt_history"
 CENTRES = "x_centre"
+_CURE = ". Mend that on every node, and try again."
 SNAPSHOT_NAME = re.compile(r"snapshot_([0-9]{6,})\.h5")
 
 
@@ -25,6 +26,10 @@ class UnreadableError(InputError):
 
 class OutOfReachError(InputError):
     """A file that the system would not give us. It may well be whole."""
+
+
+def left_out(error: UnreadableError | OutOfReachError) -> str:
+    return f"{str(error).removesuffix(_CURE)}; it is left out"
 
 
 class _NewerFormatError(InputError):
@@ -94,9 +99,7 @@ def open_snapshot(path: Path) -> Iterator[tuple[Any, Header]]:
         raise
     except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
         if cause := system_fault(error):
-            raise OutOfReachError(
-                f"cannot read {path}: {cause}. Mend that on every node and try again."
-            ) from None
+            raise OutOfReachError(f"cannot read {path}: {cause}{_CURE}") from None
         raise UnreadableError(f"{path} is damaged ({str(error).splitlines()[0]})") from None
 
 

@@ -14,7 +14,9 @@ from parpde.io.header import (
     HISTORY,
     RESTART_GROUP,
     Header,
+    OutOfReachError,
     UnreadableError,
+    left_out,
     open_snapshot,
     read_header,
     require_snapshots,
@@ -27,17 +29,19 @@ class StoredRun:
     def __init__(self, run: str | os.PathLike[str]) -> None:
         path = Path(run).absolute()
         self.folder = path.parent if path.is_file() else path
-        self.damaged: list[str] = []
+        faults: list[UnreadableError | OutOfReachError] = []
         headers: list[Header] = []
         for each in [path] if path.is_file() else require_snapshots(Path(run)):
             try:
                 headers.append(read_header(each.absolute()))
-            except UnreadableError as error:
-                self.damaged.append(str(error))
+            except (UnreadableError, OutOfReachError) as error:
+                faults.append(error)
+        if not headers and isinstance(faults[-1], OutOfReachError):
+            raise faults[-1]
         if not headers:
-            raise InputError(f"{self.damaged[-1]}. Give a run's folder or a whole snapshot.")
-        for message in self.damaged:
-            warnings.warn(f"{message}; it is left out", stacklevel=3)
+            raise InputError(f"{faults[-1]}. Give a run's folder or a whole snapshot.")
+        for fault in faults:
+            warnings.warn(left_out(fault), stacklevel=3)
         self._headers = headers
         self.newest = headers[-1]
         self.outputs = [header for header in headers if not header.checkpoint] or headers

@@ -3,7 +3,6 @@
 import json
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,9 @@ from parpde.io.header import (
     EXACT_GROUP,
     RESTART_GROUP,
     Header,
+    OutOfReachError,
     UnreadableError,
+    left_out,
     read_header,
     require_snapshots,
     snapshot_name,
@@ -104,8 +105,12 @@ class Archive:
                 if snapshot_number(path) > header.number:
                     path.replace(path.with_name(path.name + files.DAMAGED))
                 elif snapshot_number(path) < self._number:
-                    with suppress(UnreadableError):
-                        self._times.append((snapshot_number(path), read_header(path).time))
+                    try:
+                        # Plots warn by the full name too, and equal warnings are said once.
+                        stored = read_header(path.absolute())
+                        self._times.append((stored.number, stored.time))
+                    except (UnreadableError, OutOfReachError) as error:
+                        self._stepper.problem.note(f"warning: {left_out(error)}")
 
         self._on_root(tidy)
 
@@ -153,6 +158,6 @@ class Archive:
     def close(self, summary: Mapping[str, Any]) -> None:
         def finish(folder: files.RunFolder) -> None:
             self._write_index()
-            files.write_atomically(self.path / files.SUMMARY, [json.dumps(summary, indent=2), "\n"])
+            folder.write_summary(summary)
 
         self._on_root(finish)

@@ -4,6 +4,7 @@ import math
 import shlex
 import sys
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -103,7 +104,7 @@ class _Job:
             self.console.note(f"taken from the default case '{settled.settings['case']}': {flags}")
         result = self._on_working_ranks(choose_layout(sizes, comm.size, self.method.min_width))
         if settled.settings["plot"] and result.summary["status"] == "finished":
-            self._plot()
+            self._plot(result.summary)
         return result
 
     def _claim(self, path: Path | None) -> None:
@@ -146,6 +147,7 @@ class _Job:
         if working == comm.size:
             return self._solve(self._grid(comm, layout))
         self.console.note(f"the grid is small, so {working} of the {comm.size} ranks do the work")
+        self.console.share_warnings(comm)  # the last chance for those of the idle ranks
         part = comm.Split(int(comm.rank >= working), comm.rank)
         self.resources.callback(part.Free)
         result = Result({}, {}, {}, TimeController())
@@ -272,12 +274,20 @@ class _Job:
         launcher = f"mpiexec -n {self.comm.size} " * (self.comm.size > 1)
         return f"{launcher}{self.command} --restart {shlex.quote(str(self.path))}"
 
-    def _plot(self) -> None:
-        def draw() -> list[Path]:
+    def _plot(self, summary: dict[str, Any]) -> None:
+        def draw() -> tuple[list[Path], list[str]]:
             from parpde.io.plots import plot_run
 
-            assert self.path is not None
-            return plot_run(self.path)
+            assert self.folder is not None
+            with warnings.catch_warnings(record=True) as caught:
+                pictures = plot_run(self.folder.path)
+            for each in caught:
+                if issubclass(each.category, UserWarning | RuntimeWarning):
+                    self.console.note(f"warning: {each.message}")
+            said = list(dict.fromkeys([*summary["warnings"], *self.console.warnings]))
+            if said != summary["warnings"]:
+                self.folder.write_summary(summary | {"warnings": said})
+            return pictures, said
 
-        pictures = on_root(self.comm, draw)
+        pictures, summary["warnings"] = on_root(self.comm, draw)
         self.console.note(f"drew {', '.join(picture.name for picture in pictures)} in {self.path}")
