@@ -43,7 +43,7 @@ def muscl(step: Step) -> dict[str, Expr]:
     rightward, leftward = 0.5 * u[1] ** 2 - flux, flux - 0.5 * u**2
     rightward, leftward = rightward * (1 - ratio * rightward), leftward * (1 + ratio * leftward)
     correction = limited(step, rightward[-1], rightward) - limited(step, leftward, leftward[1])
-    return _advance(step, step.store(flux + 0.5 * correction)[0])
+    return _advance(step, step.store(flux + 0.5 * correction))
 
 
 def lax_wendroff(step: Step) -> dict[str, Expr]:

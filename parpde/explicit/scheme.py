@@ -1,6 +1,6 @@
 """The way to state an explicit scheme: what happens at one point in one step."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -71,6 +71,27 @@ class Stage:
         return [*self.outputs.values(), *self.watched.values()]
 
 
+class Stored(Expr):
+    """One stored value, which also serves as a list of one, as several values are a list."""
+
+    __slots__ = ()
+
+    def __iter__(self) -> Iterator[Expr]:  # type: ignore[override]
+        yield self
+
+    def __len__(self) -> int:
+        return 1
+
+    def __getitem__(self, offset: Any) -> Any:
+        return [self][offset] if isinstance(offset, slice) else super().__getitem__(offset)
+
+    def __add__(self, other: Any) -> Any:
+        return [self, *other] if isinstance(other, list) else super().__add__(other)
+
+    def __radd__(self, other: Any) -> Any:
+        return [*other, self] if isinstance(other, list) else super().__radd__(other)
+
+
 class Step:
     """One time step, as a scheme sees it.
 
@@ -101,11 +122,15 @@ class Step:
         datum = self._recording.problem.inputs.datum("the scheme's coefficient", given)
         return self._recording.sample(datum)
 
-    def store(self, *values: Operand) -> list[Expr]:
+    def store(self, *values: Operand) -> Any:
         """Compute values once at every point, so that neighbours can share them."""
         outputs = {Value(): lift(value) for value in values}
         self._add_stage(outputs)
-        return [load(value) for value in outputs]
+        stored = [load(value) for value in outputs]
+        if len(stored) != 1:
+            return stored
+        stored[0].__class__ = Stored  # in place, as equal trees must stay one object
+        return stored[0]
 
     def stage(self, fields: Mapping[str, Operand], at: float) -> dict[str, Expr]:
         """An intermediate state that obeys the fields' walls at time `t + at * dt`."""
