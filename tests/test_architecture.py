@@ -11,6 +11,7 @@ LAYERS = [
     "explicit",
     "implicit",
     "stepping",
+    "forcing",
     "linear",
     "kernels",
     "discretisation",

@@ -1,0 +1,1 @@
+"""What walls, sources and coefficients do in time, and the steps that follow it."""
