@@ -23,6 +23,7 @@ def stencils(problem: Problem) -> dict[str, Expr]:
     for field, text in problem.settings["rhs"].items():
         label = f"rhs {field}"
         tree = problem.inputs.tree(label, str(text), ("t", *problem.fields), DIFFERENTIAL)
+        problem.reads(label, tree)
         result[field] = differences.stencil(label, tree)
     return result
 

@@ -19,7 +19,7 @@ from parpde.run.equation import Case, Equation
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Stepper
 
-# The state besides u. Until the first step it holds u_t instead.
+# The state besides u. While dt is 0, as before the first step, it holds u_t instead.
 _EARLIER = "u one step earlier"
 
 
@@ -47,7 +47,8 @@ def _rescale(step: Step) -> dict[str, Expr]:
     velocity = where(
         before > 0, (u - step[_EARLIER]) / before + 0.5 * before * acceleration, step[_EARLIER]
     )
-    return {_EARLIER: _clamped(step, u - step.dt * (velocity - 0.5 * step.dt * acceleration))}
+    earlier = u - step.dt * (velocity - 0.5 * step.dt * acceleration)
+    return {_EARLIER: _clamped(step, where(step.dt > 0, earlier, velocity))}
 
 
 def _standing(shape: str, frequency: str) -> Any:

@@ -114,7 +114,6 @@ class Program:
         )
         roots = [root for task in self.steps[0].tasks for root in task.stage.roots]
         self.operations = sum(bool(node.args) for node in walk(*roots))
-        self.uses_time = self.refills or "t" in names(*roots)
 
     def ghosts_of(self, routine: Routine, value: Value) -> Reach:
         """How far past the walls a value is read, by this routine or, as the state, by any."""

@@ -18,6 +18,7 @@ from parpde.expressions.tree import (
     name,
     names,
     replace,
+    rewrite,
     substitute,
 )
 from parpde.grid.axis import points
@@ -102,7 +103,6 @@ class Step:
     def __init__(self, recording: "Recording", odd: bool = False) -> None:
         problem = recording.problem
         self.dt = name("dt")
-        self.t = name("t")
         self.h = tuple(axis.spacing for axis in problem.axes)
         self.axes = range(len(problem.axes))
         self.param: Mapping[str, float] = problem.settings["param"]
@@ -110,6 +110,11 @@ class Step:
         self._recording = recording
         self._stages: list[Stage] = []
         self._watched: dict[Any, Expr] = {}
+
+    @property
+    def t(self) -> Expr:
+        self._recording.reads_clock = True
+        return name("t")
 
     def __getitem__(self, field: str) -> Expr:
         state = self._recording.state
@@ -196,9 +201,13 @@ class Recording:
         # For walls on a flux: the coefficient on the wall over that on the first edge.
         self.flux_ratio: Callable[[Sequence[Array], int, int], Array] | None = None
         self._coefficients: dict[Any, Coefficient] = {}
+        self.reads_clock = False
         phases = 2 if scheme.alternates and len(problem.axes) > 1 else 1
         self.steps = [self._record(scheme.update, odd) for odd in range(phases)]
         self.rescale = self._record(scheme._rescale, 0) if scheme._rescale else None
+        for stage in self.steps[0].stages if self.reads_clock else ():
+            for tree in stage.outputs.values():
+                problem.reads("the scheme's use of step.t", rewrite(tree, _at_start_of_step))
 
     def probe(self, key: Any, value: Expr) -> None:
         """Ask for the largest value of a function of the state between sweeps."""
@@ -257,6 +266,15 @@ class Recording:
             outputs[result[field_name]] = tree
         step._add_stage(outputs)
         return Chain(step._stages, result)
+
+
+def _at_start_of_step(part: Expr) -> Expr:
+    """t + dt/2 and the like become t."""
+    if part.op in ("add", "subtract"):
+        offsets = {arg: lift(0) for arg in part.args if names(arg) == {"dt"} and not loads(arg)}
+        if "t" in names(part):
+            return replace(part, offsets)
+    return part
 
 
 def time_at(fraction: float) -> dict[str, Expr]:

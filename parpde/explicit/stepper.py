@@ -53,7 +53,9 @@ class ExplicitStepper(Stepper):
         self.stride = self.engine.sweep_steps
         self._cfl = self._settings.get("cfl", DEFAULT_CFL)
         self._unchecked = self._settings["allow_unstable"]
-        self._driven = program.uses_time or problem.walls_move
+        # A smaller cfl refines the steps that the data asks for as well.
+        self._fineness = max(1.0, DEFAULT_CFL / self._cfl)
+        self.data_parts *= self._fineness
         # The step that the state was last scaled for, the rate to choose the next step by, and
         # the length of the next stretch.
         self.memory = {"dt": 0.0, "rate": None, "stretch": 1}
@@ -98,10 +100,13 @@ class ExplicitStepper(Stepper):
             self.fixed_step = dt
         elif not self._program.rate_varies and soft > 0:
             # Data that changes in time must be noticed even where stability allows long steps.
-            longest = self.memory.setdefault("longest", self.clock.resolving(first_output))
+            longest = self.memory.setdefault("longest", self._resolving(first_output))
             self.fixed_step = min(
-                self._cfl / soft, longest if self._driven and longest else math.inf
+                self._cfl / soft, longest if self.forcing and longest else math.inf
             )
+
+    def _resolving(self, target: float) -> float:
+        return self.clock.resolving(target) / self._fineness
 
     def _advice(self, rate: float) -> str:
         limit = f", dt <= {1 / rate:.6g} (cfl = 1)" if rate else ""
@@ -122,27 +127,35 @@ class ExplicitStepper(Stepper):
         return program.recording.rates(measured)
 
     def advance(self, target: float, steps: int) -> None:
-        if self.fixed_step is not None:
-            self._advance_fixed(target, steps, self.fixed_step)
-        else:
-            goal = self.clock.accepted + steps
-            while self.clock.t < target and self.clock.accepted < goal:
+        goal = self.clock.accepted + steps
+        while self.clock.t < target and self.clock.accepted < goal:
+            if self.fixed_step is None:
                 self._try_stretch(target)
+            else:
+                self._advance_fixed(target, goal - self.clock.accepted, self.fixed_step)
+        if self.fixed_step is None:
             self._refuse_fault(self.first_fault(), self.clock.t)
 
     @property
     def exchange_seconds(self) -> float:
         return self.engine.waiting_seconds
 
+    def _prepare(self, dt: float) -> None:
+        engine, clock, rescale = self.engine, self.clock, self._program.rescale
+        engine.set_step(dt, self.memory["dt"] if rescale else 0.0)
+        engine.apply_walls(clock)
+        if rescale is not None and self.memory["dt"] != dt:
+            engine.run_once(rescale, clock)
+        self.memory["dt"] = dt
+
+    def before_switch(self) -> None:
+        if self._program.rescale is not None:
+            self._prepare(0.0)
+
     def _take(self, steps: int) -> None:
         """Take steps of the clock's dt, leaving the clock to the caller."""
-        engine, clock, rescale = self.engine, self.clock, self._program.rescale
-        engine.set_step(clock.dt, self.memory["dt"] if rescale else 0.0)
-        engine.apply_walls(clock)
-        if rescale is not None and self.memory["dt"] != clock.dt:
-            engine.run_once(rescale, clock)
-        self.memory["dt"] = clock.dt
-        engine.take_steps(clock, steps)
+        self._prepare(self.clock.dt)
+        self.engine.take_steps(self.clock, steps)
 
     def _save(self) -> dict[str, Any]:
         blocks = list(self._blocks().values())
@@ -159,8 +172,9 @@ class ExplicitStepper(Stepper):
 
     def _advance_fixed(self, target: float, steps: int, longest: float) -> None:
         clock, varies = self.clock, self._program.rate_varies
-        remaining = self.aim(target, longest)
-        steps = min(steps, remaining)
+        steps = min(steps, self.aim(target, longest))
+        if not steps:
+            return
         replayable = self.grid.total_points <= _REPLAY_POINTS * self.grid.comm.size
         saved = self._save() if replayable else None
         self._take(steps)
@@ -177,7 +191,7 @@ class ExplicitStepper(Stepper):
                     good = trial
         since = "" if replayable else f" (all was well at {clock.t:.9g})"
         self._refuse_fault(fault, clock.time_after(steps), since)
-        clock.accept(steps, target if steps == remaining else None)
+        self.accept(steps)
         if varies and not self._unchecked:
             hard = self._measure_rates()[0]
             if clock.dt * hard > _ROUND_OFF:
@@ -191,10 +205,11 @@ class ExplicitStepper(Stepper):
         clock, memory = self.clock, self.memory
         rate, length = memory["rate"], memory["stretch"]
         longest = self._cfl / rate if rate else math.inf
-        if self._driven or not rate:
-            longest = min(longest, clock.resolving(target))
-        remaining = self.aim(target, longest)
-        steps = min(length, remaining)
+        if self.forcing or not rate:
+            longest = min(longest, self._resolving(target))
+        steps = min(length, self.aim(target, longest))
+        if not steps:
+            return
         saved, before = self._save(), clock
         self._take(steps)
         self.clock = replace(clock, history=[])
@@ -216,7 +231,7 @@ class ExplicitStepper(Stepper):
         if not math.isfinite(soft):
             fault = self.first_fault() or self.largest_value()
             self._refuse_fault(fault, clock.time_after(steps))
-        clock.accept(steps, target if steps == remaining else None)
+        self.accept(steps)
         self._good_rate = soft
         steady = soft <= rate * (1 + max(0.01, (1 - self._cfl) / 4))
         most = max(1, min(_LONGEST_STRETCH, _STRETCH_POINTS // self.grid.total_points))

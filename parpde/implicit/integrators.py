@@ -38,6 +38,9 @@ class Integrator(ABC):
     @abstractmethod
     def step(self, t: float, dt: float, u: Array, slope: Array | None) -> Array: ...
 
+    def forget(self) -> None:  # noqa: B027
+        """Take nothing from the last step into the next."""
+
     def error(self, t: float, dt: float, u: Array, slope: Array | None, new: Array) -> Array:
         """The last TR-BDF2 step's error, with its stiff parts damped as the step damps them."""
         system = self.system
@@ -112,6 +115,9 @@ class PetscSteps(Integrator):
             # Without an explicit half, newer releases solve for the starting slope themselves,
             # and rescale our matrix to do so.
             ts.setRHSFunction(lambda ts, t, u, result: result.zeroEntries(), session.vector())
+
+    def forget(self) -> None:
+        self._ts.restartStep()
 
     def _block(self, vector: Any) -> Array:
         block: Array = vector.array_r.reshape(self._shape)

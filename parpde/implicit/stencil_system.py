@@ -40,7 +40,7 @@ class StencilSystem(System):
         self.dof, self._width = len(problem.fields), stencil_width(stencils)
         trees = [stencils[field] for field in self._fields]
         self._rates = Evaluator(trees)
-        self._couplings = [
+        self._couplings: list[tuple[Any, ...]] = [
             (row, *leaf.value)
             for row, tree in enumerate(trees)
             for leaf in loads(tree)
@@ -56,7 +56,6 @@ class StencilSystem(System):
         self.linear = not names(*partials) and not any(
             isinstance(leaf.value[0], str) for leaf in loads(*partials)
         )
-        self.driven = problem.walls_move or "t" in names(*trees)
         self.operator = _Entries()
         self.operator.elliptic = self.dof == 1 and self._width == 1 and grid.dimension > 1
         self._indices = grid.indices((self._width,) * 3)

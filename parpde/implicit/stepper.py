@@ -1,13 +1,14 @@
 """Choosing the steps of an implicit run: fixed, or adapted to a tolerance."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from parpde.arrays import Array
 from parpde.errors import InputError, RunError
+from parpde.forcing.demands import Driver
 from parpde.grid.grid import Grid
 from parpde.implicit.integrators import DirectSteps, Integrator, PetscSteps, StepDoubling
 from parpde.implicit.residual_system import ResidualSystem
@@ -23,13 +24,20 @@ _FIRST_STEP = 1e-4  # of the time to the first output
 _SAFETY, _MOST_GROWTH, _MOST_CUT = 0.9, 4.0, 0.2
 _WORTH_A_NEW_OPERATOR = 1.2
 _MOST_FAILURES = 12
+# Of the data's swing. Error control needs only to notice a change; other schemes must resolve it.
+_PARTS_TO_NOTICE, _PARTS_TO_RESOLVE = 8, 64
 
 
 class ImplicitStepper(Stepper):
     def __init__(
-        self, problem: Problem, grid: Grid, build: Callable[[Grid], System], module: Any
+        self,
+        problem: Problem,
+        grid: Grid,
+        build: Callable[[Grid], System],
+        module: Any,
+        drivers: Sequence[Driver] = (),
     ) -> None:
-        super().__init__(problem, grid)
+        super().__init__(problem, grid, drivers)
         settings = problem.settings
         self._scheme = settings["scheme"]
         self._system = system = build(grid)
@@ -58,8 +66,11 @@ class ImplicitStepper(Stepper):
             self.fixed_step = settings["dt"]
         elif self._scheme in ("trbdf2", "sdole"):
             clock.tol = clock.tol or DEFAULT_TOL
+            self.data_parts = _PARTS_TO_NOTICE
         else:
-            self.fixed_step = self.memory.setdefault("dt", settings["t_end"] / DEFAULT_STEPS or 1.0)
+            usual = self.memory.setdefault("dt", settings["t_end"] / DEFAULT_STEPS or 1.0)
+            self.fixed_step = settings.get("dt_max", usual)
+            self.data_parts = _PARTS_TO_RESOLVE * usual / self.fixed_step
         self._system.pin(clock.t, self._u)
         fault = self.first_fault()
         if not fault and self._system.gives_slope:
@@ -109,9 +120,10 @@ class ImplicitStepper(Stepper):
     def _try_step(self, integrator: Integrator, target: float) -> None:
         clock, system, u = self.clock, self._system, self._u
         longest = self.fixed_step or min(
-            clock.wanted, clock.dt_max, clock.resolving(target) if system.driven else math.inf
+            clock.wanted, clock.dt_max, clock.resolving(target) if self.forcing else math.inf
         )
-        remaining = self.aim(target, longest)
+        if not self.aim(target, longest):
+            return
         t, dt, slope = clock.t, clock.dt, self._slope
         if system.gives_slope and self._scheme != "backward-euler":
             slope = system.slope(t, u)
@@ -133,7 +145,13 @@ class ImplicitStepper(Stepper):
         u[...] = new
         if self._slope is not None:
             self._slope[...] = integrator.end_slope
-        clock.accept(1, target if remaining == 1 else None)
+        self.accept(1)
+
+    def after_switch(self) -> None:
+        self._system.pin(self.clock.t, self._u)
+        if self._slope is not None:
+            self._slope[...] = self._system.slope(self.clock.t, self._u)
+        self._integrator.forget()
 
     def _largest(self, vector: Array) -> Array:
         parts = self._components(vector).values()
@@ -156,6 +174,8 @@ class ImplicitStepper(Stepper):
                 f"warning: at t = {clock.t:.6g} the step is dt_min and its error, {error:.3g}, is "
                 "above tol; such steps are accepted. Lower dt_min to meet tol"
             )
+        if self.forcing and clock.dt < longest / 2 and ideal >= 1:
+            return True  # the data cut this step short, so it says little about a longer one
         if not 1 <= proposed / longest < _WORTH_A_NEW_OPERATOR:
             clock.wanted = min(
                 max(min(proposed, _MOST_GROWTH * longest), clock.dt_min), clock.dt_max

@@ -15,7 +15,6 @@ class System(ABC):
     operator: Operator
     dof = 1
     linear = False  # the Jacobian depends on the shift alone
-    driven = False  # it has data that changes in time
     gives_slope = True  # du/dt follows from t and u, so it need not be carried along
 
     @abstractmethod

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from parpde.expressions.tree import Expr
 from parpde.grid.axis import Axis
-from parpde.grid.data import Datum
+from parpde.grid.data import Datum, Formula
 from parpde.parallel.mpi import Comm
 from parpde.problem.walls import Walls
 
@@ -41,6 +41,7 @@ class Problem:
     exact: dict[str, Datum] = field(default_factory=dict)
     positive: tuple[str, ...] = ()
     staggered: tuple[str, ...] = ()  # fields on the cell centres of a grid of nodes
+    volume_data: list[Datum] = field(default_factory=list)  # all that the equation reads but walls
     _data: dict[tuple[str, ...], Datum] = field(default_factory=dict)
 
     def datum(self, setting: str, variables: Sequence[str] = ()) -> Datum:
@@ -48,8 +49,10 @@ class Problem:
         key = (setting, *variables)
         if key not in self._data:
             self._data[key] = self.inputs.datum(setting, self.settings[setting], variables)
+            self.volume_data.append(self._data[key])
         return self._data[key]
 
-    @property
-    def walls_move(self) -> bool:
-        return any(wall.moves for walls in self.walls.values() for wall in walls.values())
+    def reads(self, label: str, tree: Expr) -> None:
+        """Declare a tree of the equation, so that steps follow what it does in time."""
+        if not any(datum.tree is tree for datum in self.volume_data):
+            self.volume_data.append(Formula(label, tree, self.axes))

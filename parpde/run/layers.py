@@ -90,7 +90,7 @@ def _unused(equation: Equation, settings: Layer) -> dict[str, str]:
     elif scheme:
         mark([setting.name for setting in declared.EXPLICIT], f"{scheme} is implicit")
         if scheme not in _ADAPTIVE_SCHEMES:
-            mark(adaptive, f"{scheme} takes fixed steps")
+            mark(["tol", "dt_min"], f"{scheme} has no error control")
     if settings.get("no_output"):
         mark(["overwrite", "plot", "checkpoint_every", "max_wall"], "--no-output writes nothing")
     elif "output" not in settings:

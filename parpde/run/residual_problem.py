@@ -98,6 +98,7 @@ class ResidualProblem(Equation):
         return self.staggered
 
     def _method(self, problem: Problem) -> Method:
+        from parpde.implicit.residual_driver import reads_time, residual_driver
         from parpde.implicit.residual_system import Residual, ResidualSystem, overlap
         from parpde.implicit.stepper import ImplicitStepper
         from parpde.linear.petsc import petsc_for
@@ -118,8 +119,9 @@ class ResidualProblem(Equation):
         def system(grid: Any) -> ResidualSystem:
             return ResidualSystem(grid, count, self.hbw, on_patch)
 
+        drivers = [residual_driver(problem, on_patch)] if reads_time(self.residual) else []
         return Method(
-            lambda grid: ImplicitStepper(problem, grid, system, module),
+            lambda grid: ImplicitStepper(problem, grid, system, module, drivers),
             overlap(self.hbw, count),
             8 * count * (12 * self.hbw + 25),
         )

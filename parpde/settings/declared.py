@@ -119,7 +119,7 @@ EXPLICIT = (
 ADAPTIVE = (
     Setting("tol", _CONTROL, values.positive, "TOL", "adapt the step to this error in each"),
     Setting("dt_min", _CONTROL, values.positive, "DT", "the shortest adaptive step"),
-    Setting("dt_max", _CONTROL, values.positive, "DT", "the longest adaptive step"),
+    Setting("dt_max", _CONTROL, values.positive, "DT", "the longest step that parpde chooses"),
 )
 PETSC = Setting("petsc", _CONTROL, values.text, "OPTIONS", "PETSc options, as in '-pc_type mg'")
 

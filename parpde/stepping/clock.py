@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from parpde.errors import RunError
+from parpde.forcing.forcing import STEPS_FOR_EACH_OUTPUT
 
 _WHOLE_STEP = 1e-7  # a step count this close to a whole number is that number
-_STEPS_FOR_EACH_OUTPUT = 20
 
 
 def count_steps(span: float, longest: float) -> int:
@@ -38,13 +38,13 @@ class TimeController:
     wanted: float = 0.0  # the step before it is shortened to land on an output time
     landed: float = 0.0  # the last output time
 
-    def aim(self, target: float, longest: float) -> int:
+    def aim(self, target: float, longest: float, exactly: bool = False) -> int:
         """Choose equal steps of at most `longest` that land on `target`; return their count."""
         span = target - self.t
         if not longest > 8 * math.ulp(self.t) or span / longest > 1e18:
             raise RunError(f"the step shrank to {longest:.3g} at t = {self.t:.9g}")
         count = count_steps(span, longest)
-        slack = _WHOLE_STEP * span / count + 8 * math.ulp(target)
+        slack = (not exactly) * _WHOLE_STEP * span / count + 8 * math.ulp(target)
         # Steps that differ only by round-off count as unchanged, so operators can be kept.
         if abs(self.dt * count - span) > slack:
             self.dt = longest if abs(longest * count - span) <= slack else span / count
@@ -52,8 +52,8 @@ class TimeController:
         return count
 
     def resolving(self, target: float) -> float:
-        """A step short enough to notice data that changes in time, whatever the solution does."""
-        return (target - self.landed) / _STEPS_FOR_EACH_OUTPUT
+        """The longest step where data changes in time, or nothing else limits it."""
+        return (target - self.landed) / STEPS_FOR_EACH_OUTPUT
 
     def time_after(self, steps: float) -> float:
         return self.origin + (self.index + steps) * self.dt
@@ -66,8 +66,11 @@ class TimeController:
         self.t = self.time_after(steps) if landing is None else landing
         self.index += steps
         self.accepted += steps
-        if landing is not None:
-            self.landed = landing
+
+    def skip_to(self, t: float) -> None:
+        """Pass over the few units of round-off within which the data switches."""
+        self.t = self.origin = t
+        self.index = 0
 
     def state(self) -> dict[str, Any]:
         """What a restart needs; the limits come from the settings, the history is stored apart."""

@@ -1,7 +1,7 @@
 """What the run loop asks of every way to advance a problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,9 @@ import numpy as np
 
 from parpde.arrays import Array, slabs
 from parpde.errors import InputError, RunError
+from parpde.forcing.demands import Driver
+from parpde.forcing.forcing import Forcing, drivers_of
+from parpde.forcing.legs import Leg
 from parpde.grid.axis import points
 from parpde.grid.data import Datum
 from parpde.grid.grid import Grid
@@ -25,7 +28,10 @@ class Stepper(ABC):
     stride = 1  # steps are cheapest in multiples of this
     compile_seconds = 0.0
 
-    def __init__(self, problem: Problem, grid: Grid) -> None:
+    # A step changes smooth data by at most one of this many parts of its swing.
+    data_parts = 24.0
+
+    def __init__(self, problem: Problem, grid: Grid, drivers: Sequence[Driver] = ()) -> None:
         self.problem, self.grid = problem, grid
         settings = problem.settings
         self.clock = TimeController(
@@ -33,6 +39,14 @@ class Stepper(ABC):
         )
         # Numbers besides the clock's that an exact continuation needs.
         self.memory: dict[str, Any] = {}
+        drivers = [*drivers_of(problem), *drivers]
+        self.forcing = Forcing(drivers, grid.comm, 0.0, settings.get("t_end", 0.0))
+        self._chooses_steps = "dt" not in settings
+        self._leg, self._target, self._remaining = Leg(0.0, 0.0, 0.0), 0.0, 0
+        for warning in (
+            self.forcing.missed_by(settings["dt"]) if self.forcing and "dt" in settings else ()
+        ):
+            problem.note(warning)
 
     @abstractmethod
     def fields(self) -> dict[str, Array]:
@@ -107,13 +121,42 @@ class Stepper(ABC):
         return str(max(self.grid.comm.allgather(max(candidates)))[1])
 
     def aim(self, target: float, longest: float) -> int:
+        """Set the clock's step, and return how many such steps may follow before aiming again.
+
+        That is none if only a switch of the data lay between here and the output time `target`.
+        """
+        clock = self.clock
+        leg = Leg(clock.t, target, longest)
+        if self.forcing and self._chooses_steps:
+            leg = self.forcing.leg(clock.t, (clock.landed, target), longest, self.data_parts)
+        self._leg, self._target = leg, target
+        if leg.start > clock.t:
+            self.before_switch()
+            clock.skip_to(leg.start)
+            if leg.start == target:
+                clock.landed = target
+                return 0
+            self.after_switch()
         try:
-            return self.clock.aim(target, longest)
+            self._remaining = clock.aim(leg.stop, leg.longest, leg.ends_at_switch)
         except RunError as error:
             raise RunError(
                 f"{error}, where {self.largest_value()}. The solution seems to blow up there: "
                 "check the equation, or end the run earlier."
             ) from None
+        return self._remaining
+
+    def accept(self, steps: int) -> None:
+        """Move the clock on by steps that were taken since aiming."""
+        self.clock.accept(steps, self._leg.stop if steps == self._remaining else None)
+        if self.clock.t == self._target:
+            self.clock.landed = self._target
+
+    def before_switch(self) -> None:  # noqa: B027
+        """Finish what still needs the data as it was."""
+
+    def after_switch(self) -> None:  # noqa: B027
+        """Forget whatever was carried over from the last step."""
 
 
 @dataclass
