@@ -52,7 +52,7 @@ REFUSALS = {
     "heat --decomposition swept": "would be ignored",
     "heat --scheme ftcs --tol 1e-3": "would be ignored, as ftcs is explicit",
     "heat --scheme ftcs --petsc -ksp_monitor": "would be ignored",
-    "heat --scheme backward-euler --tol 1e-3": "takes fixed steps",
+    "heat --scheme backward-euler --tol 1e-3": "has no error control",
     "heat --dt 0.001 --dt-max 1": "would be ignored",
     "heat --no-output --plot": "would be ignored",
     "heat --gamma 1.4": "no option --gamma",

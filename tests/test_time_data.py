@@ -37,7 +37,7 @@ def mean(result):
 @pytest.mark.parametrize("source", SIGNALS)
 @pytest.mark.parametrize(
     ("scheme", "within"),
-    [("trbdf2", 1e-3), ("crank-nicolson", 1e-3), ("backward-euler", 1e-2), ("ftcs", 3e-2)],
+    [("trbdf2", 1e-3), ("crank-nicolson", 1e-3), ("backward-euler", 1e-2), ("ftcs", 1e-2)],
 )
 def test_heat_takes_in_all_of_its_source(source, scheme, within):
     result = solve("heat", source=source, scheme=scheme, **CLOSED)

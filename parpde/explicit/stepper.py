@@ -55,7 +55,8 @@ class ExplicitStepper(Stepper):
         self._unchecked = self._settings["allow_unstable"]
         # A smaller cfl refines the steps that the data asks for as well.
         self._fineness = max(1.0, DEFAULT_CFL / self._cfl)
-        self.data_parts *= self._fineness
+        first_order = len(program.steps[0].tasks) == 1 and program.rescale is None
+        self.data_parts *= self._fineness * (4 if first_order else 1)
         # The step that the state was last scaled for, the rate to choose the next step by, and
         # the length of the next stretch.
         self.memory = {"dt": 0.0, "rate": None, "stretch": 1}
@@ -242,7 +243,8 @@ class ExplicitStepper(Stepper):
     def _refuse_fault(self, fault: str | None, t: float, since: str = "") -> None:
         if fault:
             cure = "Use a shorter step or a finer grid, or check the equation and its data."
-            cause = self.wall_fault(t) or f"{fault}. {cure}"
+            # Walls on cell centres are filled for the middle of the next step.
+            cause = self.wall_fault(t) or self.wall_fault(t + self.clock.dt) or f"{fault}. {cure}"
             raise RunError(f"the solution broke down at t = {t:.9g}{since}: {cause}")
 
     def report(self) -> dict[str, Any]:

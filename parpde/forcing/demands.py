@@ -16,7 +16,7 @@ class Span:
     origin: float  # of the whole run
     end: float  # of the whole run
     parts: float  # a step may change smooth data by one of this many parts of its swing
-    cap: float  # no step is longer anyway
+    cap: float  # longer limits are of no interest
 
 
 @dataclass

@@ -9,7 +9,7 @@ import numpy as np
 from parpde.arrays import Array
 from parpde.forcing.demands import Demands, Driver, Span
 from parpde.forcing.formulas import FormulaDriver
-from parpde.forcing.legs import Itinerary, Leg
+from parpde.forcing.legs import STEPS_FOR_EACH_OUTPUT, Itinerary, Leg
 from parpde.forcing.sampled import FunctionDriver, TableDriver
 from parpde.grid.axis import Axis, points
 from parpde.grid.data import Datum
@@ -18,7 +18,7 @@ from parpde.parallel.mpi import Comm
 from parpde.problem.problem import Problem
 from parpde.problem.walls import wall_points
 
-STEPS_FOR_EACH_OUTPUT = 20
+_MILD_PARTS = 6
 _SAMPLED_POINTS = 4096
 _PARTS_FOR_A_FIXED_STEP = 2  # a sine then has six steps for each period
 _STEPS_BETWEEN_JUMPS = 10
@@ -61,7 +61,10 @@ def thinned(axis: Axis, most: int) -> Array:
 class Forcing:
     """Collective: one rank studies the data, so that all take the same steps."""
 
-    def __init__(self, drivers: Sequence[Driver], comm: Comm, origin: float, end: float) -> None:
+    def __init__(
+        self, drivers: Sequence[Driver], comm: Comm, origin: float, end: float, shortest: float
+    ) -> None:
+        self._shortest = shortest
         self._drivers, self._comm, self._origin, self._end = drivers, comm, origin, end
         self._itinerary: Itinerary | None = None
 
@@ -73,30 +76,40 @@ class Forcing:
 
         A step changes smooth data by at most one of `parts` parts of its swing.
         """
-        cap = (interval[1] - interval[0]) / STEPS_FOR_EACH_OUTPUT
+        return self._plan(interval, parts).leg(t, longest)
+
+    def busiest(self, interval: tuple[float, float], parts: float) -> list[tuple[float, float]]:
+        return self._plan(interval, parts).busiest()
+
+    def _plan(self, interval: tuple[float, float], parts: float) -> Itinerary:
+        # Data that the usual steps of an interval resolve to within a few parts asks for no more.
+        cap = (interval[1] - interval[0]) / STEPS_FOR_EACH_OUTPUT * min(1.0, _MILD_PARTS / parts)
         span = Span(*interval, self._origin, self._end, parts, cap)
         if self._itinerary is None or self._itinerary.span != span:
             self._itinerary = on_root(
                 self._comm,
                 lambda: Itinerary(
-                    span, [(each.label, each.demands(span)) for each in self._drivers]
+                    span, [(d.label, d.demands(span)) for d in self._drivers], self._shortest
                 ),
             )
-        return self._itinerary.leg(t, longest)
+        return self._itinerary
 
-    def missed_by(self, dt: float) -> list[str]:
-        """Warnings for the data that a fixed step is too long for."""
+    def missed_by(self, setting: str, dt: float) -> list[str]:
+        """Warnings for data that `dt` or `dt_min` is too long for. Only `dt` passes over jumps."""
         if self._end <= self._origin:
             return []
         span = Span(self._origin, self._end, self._origin, self._end, _PARTS_FOR_A_FIXED_STEP, dt)
 
         def warnings() -> Iterator[str]:
             for driver in self._drivers:
-                t, needed = _strictest(driver.demands(span), span)
+                demands = driver.demands(span)
+                t, needed = _strictest(
+                    demands if setting == "dt" else Demands(demands.limits), span
+                )
                 if needed < dt:
                     yield (
-                        f"warning: dt = {dt:g} is too long for {driver.label}, which near "
-                        f"t = {t:.6g} needs steps below {needed:.2g}. Use a shorter --dt, or "
+                        f"warning: {setting} = {dt:g} is too long for {driver.label}, which near "
+                        f"t = {t:.6g} needs steps below {needed:.2g}. Make it shorter, or "
                         "leave it out so that the steps follow the data"
                     )
 

@@ -10,6 +10,7 @@ from parpde.errors import RunError
 from parpde.forcing.demands import Demands, Span
 from parpde.forcing.switches import resolution
 
+STEPS_FOR_EACH_OUTPUT = 20  # the fewest, where there is data in time
 _GRADING = 0.125  # a step grows by this share of its distance from where short ones are needed
 _SAME_PACE = 2.5  # limits within this factor share one leg
 _MOST_SWITCHES = 1 << 22
@@ -26,11 +27,20 @@ class Leg:
 class Itinerary:
     """The same from whichever time it is asked, so batches and restarts change no step."""
 
-    def __init__(self, span: Span, demands: Sequence[tuple[str, Demands]]) -> None:
+    def __init__(self, span: Span, demands: Sequence[tuple[str, Demands]], shortest: float) -> None:
         self.span = span
         limits = np.concatenate([np.zeros((0, 3)), *(each.limits for _, each in demands)])
+        limits[:, 2] = np.maximum(limits[:, 2], shortest)
         self._edges, self._limits = _join(*_graded(limits, span))
         self._switches = _switches(span, demands)
+
+    def busiest(self) -> list[tuple[float, float]]:
+        """A few of the times at which smooth data asks for the shortest steps, and those steps."""
+        short = np.flatnonzero(self._limits < min(self.span.cap, 4 * self._limits.min()))
+        return [
+            (float(self._edges[leg : leg + 2].mean()), float(self._limits[leg]))
+            for leg in short[len(short) // 6 :: len(short) // 3 + 1]
+        ]
 
     def leg(self, t: float, longest: float) -> Leg:
         """The next stretch from t, for a scheme that would itself take steps of `longest`."""
@@ -78,6 +88,7 @@ def _graded(limits: Array, span: Span) -> tuple[Array, Array]:
     for (first, last), step in zip(places, limits[:, 2].tolist(), strict=True):
         steps[first:last] = step
     steps = np.maximum(steps, 64 * np.spacing(edges[1:]))
+    longest = (span.stop - span.start) / STEPS_FOR_EACH_OUTPUT
     while True:
         at_edges = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
         slope = _GRADING * (edges - span.start)
@@ -85,9 +96,9 @@ def _graded(limits: Array, span: Span) -> tuple[Array, Array]:
         falling = np.minimum.accumulate((at_edges + slope)[::-1])[::-1] - slope
         at_edges = np.maximum(np.minimum(rising, falling), 64 * np.spacing(edges))
         graded = np.minimum(at_edges[:-1], at_edges[1:])
-        uneven = (_GRADING * np.diff(edges) > graded) & (2 * graded < steps) & (graded < span.cap)
+        uneven = (_GRADING * np.diff(edges) > graded) & (2 * graded < steps) & (graded < longest)
         if not uneven.any():
-            return edges, np.where(graded < span.cap, graded, np.inf)
+            return edges, np.where(graded < longest, graded, np.inf)
         where = np.flatnonzero(uneven)
         edges = np.insert(edges, where + 1, (edges[where] + edges[where + 1]) / 2)
         steps = np.insert(steps, where + 1, steps[where])

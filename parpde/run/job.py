@@ -193,7 +193,7 @@ class _Job:
             declared = self.equation._read(self.equation.defaults).get("param", ())
             with together(grid.comm):
                 refuse_unused_parameters(self.problem, self.settled.given, declared)
-        times = OutputTimes(settings, self.snapshots, stepper.fixed_step)
+        times = OutputTimes(settings, self.snapshots, stepper.fixed_step, bool(stepper.forcing))
 
         stored = self._stored_settings()
         archive = Archive(self.path, self.folder, stepper, stored) if self.path else None

@@ -17,7 +17,11 @@ class OutputTimes:
     """Multiples are taken of the decimals the user wrote, so 3 x 0.1 is 0.3 and nothing drifts."""
 
     def __init__(
-        self, settings: Mapping[str, Any], default_count: int, fixed_step: float | None = None
+        self,
+        settings: Mapping[str, Any],
+        default_count: int,
+        fixed_step: float | None = None,
+        driven: bool = False,
     ) -> None:
         self.end = settings.get("t_end", 0.0)
         end = Fraction(repr(self.end))
@@ -33,7 +37,7 @@ class OutputTimes:
         if fixed_step and end and not settings.keys() & set(OUTPUT_CHOICES):
             # Times that nobody asked for must not change the step, so they fall on steps.
             steps = count_steps(self.end, fixed_step)
-            count = 1 if settings["no_output"] else default_count
+            count = 1 if settings["no_output"] and not driven else default_count
             marks = sorted({round(k * steps / count) for k in range(1, count + 1)})
             self._listed = [float(end * mark / steps) for mark in marks]
 

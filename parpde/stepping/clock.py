@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from parpde.errors import RunError
-from parpde.forcing.forcing import STEPS_FOR_EACH_OUTPUT
+from parpde.forcing.legs import STEPS_FOR_EACH_OUTPUT
 
 _WHOLE_STEP = 1e-7  # a step count this close to a whole number is that number
 

@@ -40,13 +40,14 @@ class Stepper(ABC):
         # Numbers besides the clock's that an exact continuation needs.
         self.memory: dict[str, Any] = {}
         drivers = [*drivers_of(problem), *drivers]
-        self.forcing = Forcing(drivers, grid.comm, 0.0, settings.get("t_end", 0.0))
+        end = settings.get("t_end", 0.0)
+        self.forcing = Forcing(drivers, grid.comm, 0.0, end, self.clock.dt_min)
         self._chooses_steps = "dt" not in settings
         self._leg, self._target, self._remaining = Leg(0.0, 0.0, 0.0), 0.0, 0
-        for warning in (
-            self.forcing.missed_by(settings["dt"]) if self.forcing and "dt" in settings else ()
-        ):
-            problem.note(warning)
+        for setting in ("dt", "dt_min"):
+            if self.forcing and settings.get(setting):
+                for warning in self.forcing.missed_by(setting, settings[setting]):
+                    problem.note(warning)
 
     @abstractmethod
     def fields(self) -> dict[str, Array]:
