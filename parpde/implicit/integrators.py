@@ -28,7 +28,6 @@ class Integrator(ABC):
     """`step` raises NotConvergedError on all ranks or on none."""
 
     error_power = 3  # the error estimate goes as this power of dt
-    relative_error = True
     solver: Direct | Krylov
     end_slope: Array  # du/dt after the last step, where the system cannot give it
 
@@ -174,7 +173,6 @@ class StepDoubling(Integrator):
     """One linearised backward-Euler step against two of half the length, extrapolated."""
 
     error_power = 2
-    relative_error = False
     system: ResidualSystem
 
     def __init__(self, system: ResidualSystem, session: Session | None) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from parpde.implicit.system import System
 from parpde.linear.krylov import NotConvergedError
 from parpde.linear.petsc import Session
 from parpde.problem.problem import Problem
+from parpde.stepping.error_scale import ErrorScale
 from parpde.stepping.stepper import Stepper
 
 DEFAULT_TOL = 1e-5
@@ -24,6 +26,7 @@ _FIRST_STEP = 1e-4  # of the time to the first output
 _SAFETY, _MOST_GROWTH, _MOST_CUT = 0.9, 4.0, 0.2
 _WORTH_A_NEW_OPERATOR = 1.2
 _MOST_FAILURES = 12
+_FEWEST_TOLERANCES = 10  # in the reach of a field
 # Of the data's swing. Error control needs only to notice a change; other schemes must resolve it.
 _PARTS_TO_NOTICE, _PARTS_TO_RESOLVE = 8, 64
 
@@ -46,14 +49,19 @@ class ImplicitStepper(Stepper):
         carries_slope = not system.gives_slope and self._scheme != "sdole"
         self._slope = np.zeros(self._u.shape) if carries_slope else None
         self._warned = False
+        self._absolute = self._scheme == "sdole" and "tol" in settings
 
     def _components(self, vector: Array) -> dict[str, Array]:
         stacked = np.moveaxis(vector.reshape(*self.grid.shape, -1), -1, 0)
         return dict(zip(self.problem.fields, stacked, strict=True))
 
+    def _parts(self, vector: Array) -> list[Array]:
+        """Each field without the padding of a staggered one."""
+        blocks = self._components(vector)
+        return [block[: self.grid_of(name).shape[0]] for name, block in blocks.items()]
+
     def fields(self) -> dict[str, Array]:
-        blocks = self._components(self._u)
-        return {name: block[: self.grid_of(name).shape[0]] for name, block in blocks.items()}
+        return dict(zip(self.problem.fields, self._parts(self._u), strict=True))
 
     def hidden(self) -> dict[str, Array]:
         if self._slope is None:
@@ -82,6 +90,7 @@ class ImplicitStepper(Stepper):
         if not clock.wanted:
             clock.wanted = self.fixed_step or clock.dt_min or _FIRST_STEP * (first_output or 1.0)
         self._integrator = self._start_integrator(clock.wanted)
+        self._scale = ErrorScale(self.grid, self.memory, self._parts(self._u))
 
     def _start_integrator(self, dt: float) -> Integrator:
         system, session = self._system, self._session
@@ -98,6 +107,8 @@ class ImplicitStepper(Stepper):
     def advance(self, target: float, steps: int) -> None:
         clock = self.clock
         goal, failures = clock.accepted + steps, 0
+        if self.forcing and not self.fixed_step and clock.t == clock.landed:
+            self._look_ahead(target)
         while clock.t < target and clock.accepted < goal:
             try:
                 with np.errstate(all="ignore"):
@@ -116,6 +127,32 @@ class ImplicitStepper(Stepper):
                     ) from None
                 clock.rejected += 1
                 clock.wanted = max(clock.dt_min, _MOST_CUT * clock.dt)
+        if (
+            self._absolute
+            and not self.fixed_step
+            and clock.t == target == self.problem.settings["t_end"]
+        ):
+            self._check_absolute_tolerance()
+
+    def _look_ahead(self, target: float) -> None:
+        """Tell the scale what the coming data does in one step, or its faint tail would count."""
+        system, t, u, rest = self._system, self.clock.t, self._u, np.zeros(self._u.shape)
+        for when, dt in self.forcing.busiest((t, target), self.data_parts):
+            with np.errstate(all="ignore"), suppress(NotConvergedError):
+                push = system.residual(when, u, rest) - system.residual(t, u, rest)
+                system.linearise(t, u, rest, 1 / dt)
+                self._scale.expect(self._largest(self._integrator.solver.solve(push)))
+
+    def _check_absolute_tolerance(self) -> None:
+        tol, scale = self.problem.settings["tol"], self._scale
+        for field, reach, noise in zip(
+            self.problem.fields, scale.reach, scale.round_off(), strict=True
+        ):
+            if noise < 2 * reach < _FEWEST_TOLERANCES * tol:
+                self.problem.note(
+                    f"warning: sdole's tol = {tol:g} is an absolute error, and {field} varies by "
+                    f"only {2 * reach:.3g}. Lower it, or leave it out for a relative one"
+                )
 
     def _try_step(self, integrator: Integrator, target: float) -> None:
         clock, system, u = self.clock, self._system, self._u
@@ -129,19 +166,19 @@ class ImplicitStepper(Stepper):
             slope = system.slope(t, u)
         new = integrator.step(t, dt, u, slope)
         system.pin(t + dt, new)
-        sizes = self._largest(new)
-        if np.isinf(sizes).any():
-            field = self.problem.fields[int(np.argmax(sizes))]
+        parts = self._parts(new)
+        spread = self._scale.measure(parts)
+        if np.isinf(spread.amplitude).any():
+            field = self.problem.fields[int(np.argmax(spread.amplitude))]
             raise NotConvergedError(f"{field} stopped being finite")
         if not self.fixed_step:
+            assert clock.tol is not None
             error = self._largest(integrator.error(t, dt, u, slope, new))
-            peaks = self.memory.get("peaks") or self._largest(u).tolist()
-            # Relative to each field's size, but no stricter than absolute once it has decayed.
-            floor = np.where(np.array(peaks) > 0, np.minimum(peaks, 1.0), 1.0)
-            scale = np.maximum(sizes, floor) if integrator.relative_error else 1.0
-            if not self._judge(float((error / scale).max()), longest, integrator.error_power):
+            if not self._absolute:
+                error /= self._scale.of_step(spread, clock.tol, (target - clock.landed) / dt)
+            if not self._judge(float(error.max()), longest, integrator.error_power):
                 return
-            self.memory["peaks"] = np.maximum(peaks, sizes).tolist()
+            self._scale.record(parts, spread)
         u[...] = new
         if self._slope is not None:
             self._slope[...] = integrator.end_slope
