@@ -1,9 +1,11 @@
+import re
 from pathlib import Path
 
 import pytest
 from support import solve
 
 import parpde
+from parpde.drivers.case_file import read_case_file
 from parpde.drivers.command import main
 from parpde.equations import CLASS_NAMES, equation_class
 from parpde.errors import NeedsPetscError
@@ -75,3 +77,44 @@ def test_a_case_that_does_not_converge_is_a_miss(capfd):
     Path("case.toml").write_text('equation = "heat"\ncells = 20\nexact = "sin(pi*x)"')
     assert main(["verify", "case.toml"]) == 1
     assert "does not converge" in capfd.readouterr().out
+
+
+PULSE = """equation = "heat"
+cells = 50
+bc = "neumann:0"
+initial = 0
+source = "1000*(0.4311 < t < 0.4321)*(1 + cos(pi*x))"
+t_end = 0.5
+"""
+
+
+@pytest.mark.parametrize("scheme", ["trbdf2", "crank-nicolson"])
+def test_a_short_pulse_gets_its_true_error(scheme, capfd):
+    Path("case.toml").write_text(f'{PULSE}scheme = "{scheme}"')
+    assert main(["verify", "case.toml"]) == 0
+    exact = "1 + 1000/pi^2*(exp(-pi^2*(t - 0.4321)) - exp(-pi^2*(t - 0.4311)))*cos(pi*x)"
+    true = solve("heat", **read_case_file(Path("case.toml"))[1], exact=exact, snapshots=1).error[
+        "l1"
+    ]
+    (estimate,) = re.findall(r"error is about (\S+),", capfd.readouterr().out)
+    assert float(estimate) == pytest.approx(true, rel=0.15)
+
+
+def test_runs_that_all_miss_the_pulse_are_no_success(capfd):
+    Path("case.toml").write_text(f"{PULSE}dt = 0.05")
+    assert main(["verify", "case.toml"]) == 1
+    said = capfd.readouterr().out
+    assert "too long for source" in said
+    assert "nan" not in said
+
+
+def test_steps_that_the_cells_do_not_set_are_refined_too():
+    settings = {"cells": 8, "rhs": {"u": "-3*u"}, "initial": 1, "scheme": "rk2"}
+    true = solve("custom", exact="exp(-3*t)", **settings).error["l1"]
+    found = assess(parpde.Custom, parpde.Custom._read(settings))
+    assert found.errors[found.own] == pytest.approx(true, rel=0.1)
+
+
+def test_an_exact_solution_that_is_not_finite_is_no_success():
+    Path("case.toml").write_text('equation = "heat"\ncells = 20\nexact = "sqrt(x - 0.5)"')
+    assert main(["verify", "case.toml"]) == 2

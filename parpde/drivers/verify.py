@@ -1,5 +1,6 @@
 """`parpde verify [EQUATION | CASE.toml]`."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -68,9 +69,12 @@ def _verify_case(path: Path, curves: Curves) -> bool:
     _say(f"{'cells':<18}mean error in {found.field}, {how}")
     for level, (cells, error) in enumerate(zip(found.cells, found.errors, strict=True)):
         _say(f"{'x'.join(map(str, cells)):<18}{error:.3e}{'  (your grid)' * (level == found.own)}")
-    _say(f"observed order {found.observed:.2f}, expected order {found.expected}")
+    if math.isfinite(found.observed) and not found.at_round_off:
+        _say(f"observed order {found.observed:.2f}, expected order {found.expected}")
     error = found.errors[found.own]
-    if found.at_round_off:
+    if found.warnings:
+        _say(f"MISS: these errors are unsure, as the run warns that {found.warnings[0]}.")
+    elif found.at_round_off:
         _say("Your grid gives this solution to round-off.")
     elif not found.converges:
         _say("MISS: the solution does not converge, so this error is unsure. Refine the grid.")
@@ -84,7 +88,7 @@ def _verify_case(path: Path, curves: Curves) -> bool:
             _say("The order is low: the solution has jumps or corners, or is not yet resolved.")
     sizes = [1 / cells[0] for cells in found.cells]
     curves[path.stem] = [(found.field, sizes, found.errors, found.expected, False)]
-    return found.converges
+    return found.passed
 
 
 def _draw(curves: Curves) -> Path:

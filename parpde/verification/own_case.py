@@ -1,5 +1,6 @@
 """Is this grid fine enough? A refinement study on the user's own problem."""
 
+import math
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from parpde.errors import InputError
+from parpde.explicit.scheme import DEFAULT_CFL
 from parpde.implicit.stepper import DEFAULT_STEPS, DEFAULT_TOL
 from parpde.io.header import snapshot_paths
 from parpde.parallel.agreement import on_root
@@ -35,14 +37,21 @@ class Assessment:
     expected: int
     size: float  # the field's largest magnitude
     own: int  # which level is the user's grid
+    warnings: list[str]  # of the run on that grid
 
     @property
     def at_round_off(self) -> bool:
-        return max(self.errors) <= _ROUND_OFF * self.size
+        return all(error <= _ROUND_OFF * self.size for error in self.errors)
 
     @property
     def converges(self) -> bool:
-        return self.at_round_off or self.observed > _CONVERGING
+        measured = all(map(math.isfinite, self.errors))
+        return measured and (self.at_round_off or self.observed > _CONVERGING)
+
+    @property
+    def passed(self) -> bool:
+        """A run that warns may miss something that the finer runs miss as well."""
+        return self.converges and not self.warnings
 
 
 @contextmanager
@@ -72,8 +81,10 @@ def _refined_steps(settings: dict[str, Any], own: dict[str, Any], factor: float)
         if "dt" in settings and own["dt_limit"]:
             return {"cfl": settings["dt"] / own["dt_limit"]}
         return {"dt": settings["dt"] / factor} if "dt" in settings else {}
-    if "dt" in settings or settings["scheme"] not in ("trbdf2", "sdole"):
-        return {"dt": settings.get("dt", settings["t_end"] / DEFAULT_STEPS) / factor}
+    if "dt" in settings:
+        return {"dt": settings["dt"] / factor}
+    if settings["scheme"] not in ("trbdf2", "sdole"):
+        return {"dt_max": settings.get("dt_max", settings["t_end"] / DEFAULT_STEPS) / factor}
     power = 3 if settings["scheme"] == "trbdf2" else 2
     limits: dict[str, Any] = {
         name: settings[name] / factor for name in ("dt_min", "dt_max") if name in settings
@@ -91,31 +102,53 @@ def assess(equation: Any, given: dict[str, Any]) -> Assessment:
     # Beyond 1-D, four times the cells on every axis is too dear, so go coarser if that is possible.
     halves = len(cells) > 1 and not (cells % 2).any() and cells.min() >= 16
     factors = [0.5, 1, 2] if halves else [1, 2, 4]
-    levels = [[int(count * factor) for count in cells] for factor in factors]
 
     own = job.solve(equation(), [given, {"no_output": True}])
     field = next(iter(settings["exact"] or equation()._fields(settings)))
     largest = np.abs(own.fields.get(field, 0.0)).max()
     size = float(mpi().COMM_WORLD.allreduce(largest, op=mpi().MAX))
-    errors: list[float] = []
-    reference: dict[str, Any] = {}
-    with _scratch() as scratch:
-        # From the finest down: without an exact solution, each run is compared with the one before.
-        for factor, counts in zip(factors[::-1], levels[::-1], strict=True):
-            folder = scratch / str(factor)
-            where = {"no_output": True} if own.error else {"output": str(folder)}
-            level = {"cells": counts, **_refined_steps(settings, own.summary, factor), **where}
-            result = job.solve(equation(), [given, level, reference])
-            errors += [result.error["l1"]] if result.error else []
-            if not own.error:
-                reference = {"exact": {field: f"@{snapshot_paths(folder)[-1]}"}}
-        mpi().COMM_WORLD.Barrier()
-    errors.reverse()
+
+    def level(factor: float) -> dict[str, Any]:
+        counts = [int(count * factor) for count in cells]
+        return {"cells": counts, **_refined_steps(settings, own.summary, factor)}
+
+    if settings["exact"] and not own.error:
+        raise InputError(
+            "exact: it is not finite on this grid, so no error can be measured. Fix it."
+        )
+    levels = [level(factor) for factor in factors]
+    errors, steps = _errors(equation, given, levels, field, bool(own.error))
+    if "dt_limit" in own.summary and "dt" not in settings and steps[-1] < 1.5 * steps[-2]:
+        # Data or reactions set the step, not the cells, so all three runs shared its error.
+        factors, cfl = [1, 2, 4], settings.get("cfl", DEFAULT_CFL)
+        levels = [level(factor) | {"cfl": cfl / factor} for factor in factors]
+        errors, steps = _errors(equation, given, levels, field, bool(own.error))
     expected = 1 if settings.get("scheme") in _FIRST_ORDER else 2
     observed = observed_order(*errors[-2:])
     if not own.error:
         shrink = 2.0 ** -np.clip(np.nan_to_num(observed), _CONVERGING, expected)
         errors = [float(gap / (1 - shrink)) for gap in (*errors, errors[-1] * shrink)]
+    counts, warnings = [each["cells"] for each in levels], own.summary["warnings"]
     return Assessment(
-        field, levels, errors, bool(own.error), observed, expected, size, factors.index(1)
+        field, counts, errors, bool(own.error), observed, expected, size, factors.index(1), warnings
     )
+
+
+def _errors(
+    equation: Any, given: dict[str, Any], levels: list[dict[str, Any]], field: str, exact: bool
+) -> tuple[list[float], list[int]]:
+    """Each level's error and steps. Without an exact solution, each is compared with the next."""
+    errors, steps = [], []
+    reference: dict[str, Any] = {}
+    with _scratch() as scratch:
+        for number, level in enumerate(reversed(levels)):
+            folder = scratch / str(number)
+            where = {"no_output": True} if exact else {"output": str(folder)}
+            result = job.solve(equation(), [given, level | where, reference])
+            steps.append(result.steps)
+            if exact or reference:
+                errors.append(result.error["l1"] if result.error else math.nan)
+            if not exact:
+                reference = {"exact": {field: f"@{snapshot_paths(folder)[-1]}"}}
+        mpi().COMM_WORLD.Barrier()
+    return errors[::-1], steps[::-1]
