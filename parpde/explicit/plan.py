@@ -1,10 +1,8 @@
 """A plan: the kernel calls, copies and messages of some steps, as tables for compiled code."""
 
-import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,19 +13,14 @@ from parpde.explicit.program import NOWHERE, Program, Turn
 from parpde.explicit.scheme import Value
 from parpde.explicit.storage import Storage
 from parpde.explicit.wall_data import WallTable
-from parpde.parallel.mpi import mpi
+from parpde.kernels.tables import MPI_ERROR
+from parpde.parallel.agreement import abort_for_mpi_error
+from parpde.parallel.mpi import function_address, mpi
 
 Box = tuple[Sequence[int], Sequence[int]]
 Tiling = tuple[Sequence[int], Sequence[int], Sequence[int]]  # count, first cut, pitch
 _UNTILED: Tiling = ((1, 1, 1), NOWHERE, NOWHERE)
 _STATUS = np.zeros(64, dtype=np.int64)  # roomy enough for any MPI's MPI_Status
-
-
-@cache
-def _mpi_function(name: str) -> int:
-    """The address of a function in the library that mpi4py loaded."""
-    function = getattr(ctypes.CDLL(mpi().__file__), name)
-    return int(ctypes.cast(function, ctypes.c_void_p).value or 0)
 
 
 @dataclass
@@ -175,7 +168,7 @@ class Plan:
 
     def _call_mpi(self, function: str, status: int, requests: Sequence[Any]) -> None:
         if requests:
-            arguments = (_mpi_function(function), status, *map(mpi()._addressof, requests))
+            arguments = (function_address(function), status, *map(mpi()._addressof, requests))
             self._level(self._runtime.call_mpi, arguments, (NOWHERE, (len(requests), 1, 1)))
 
     def end_pass(self, tiling: Tiling = _UNTILED) -> None:
@@ -198,6 +191,8 @@ class Plan:
 
     def run(self, repeats: int = 1) -> None:
         self._runtime.execute(*self._call, repeats)
+        if code := self.workshop.storage.frame[MPI_ERROR]:
+            abort_for_mpi_error(int(code))
 
     def free(self) -> None:
         while self._requests:

@@ -65,17 +65,25 @@ def pointers_are_distinct(typing: Any) -> Any:
     return types.void(), generate
 
 
-@intrinsic
-def call(typing: Any, function: Any, arguments: Any) -> Any:
-    """Call the C function at an address with a tuple of 64-bit words."""
+def _caller(returned: Any) -> Any:
+    @intrinsic
+    def caller(typing: Any, function: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, args[1])
+            is_void = returned == types.void
+            result = ir.VoidType() if is_void else context.get_value_type(returned)
+            kind = ir.FunctionType(result, [value.type for value in values])
+            answer = builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+            return context.get_dummy_value() if is_void else answer
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, args[1])
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
-        return context.get_dummy_value()
+        return returned(_WORD, types.UniTuple(_WORD, len(arguments))), generate
 
-    return types.void(_WORD, types.UniTuple(_WORD, len(arguments))), generate
+    return caller
+
+
+# Each calls the C function at an address with a tuple of 64-bit words.
+call = _caller(types.void)
+call_for_code = _caller(types.int32)
 
 
 def _control_register(builder: Any, access: str, cell: Any) -> None:

@@ -10,6 +10,7 @@ from numba import cfunc, njit, types
 from parpde.kernels.intrinsics import (
     KERNEL,
     call,
+    call_for_code,
     doubles,
     flush_subnormals,
     restore_mode,
@@ -28,6 +29,7 @@ from parpde.kernels.tables import (
     LAST,
     LEVEL_WORDS,
     LOW,
+    MPI_ERROR,
     PASS_WORDS,
     PITCH,
     SKEW,
@@ -90,6 +92,8 @@ def execute(
     frame, renaming = words(frame_address), words(renaming_address)
     frame[TOTAL_TICKS] -= ticks()
     for repeat in range(repeats):
+        if frame[MPI_ERROR]:
+            break
         for place in range(pass_count):
             this = words(passes + 8 * PASS_WORDS * place)
             if this[COUNT] * this[COUNT + 1] * this[COUNT + 2] > 1:
@@ -163,13 +167,18 @@ def copy_box(
 def call_mpi(
     arguments: int, shared: int, x: int, y: int, z: int, nx: int, ny: int, nz: int, step: int
 ) -> None:
-    """MPI_Start, or MPI_Wait where there is a status to fill, on each of `nx` requests."""
+    """MPI_Start, or MPI_Wait where there is a status to fill, on each of `nx` requests.
+
+    After an error no more calls are made, as a wait might never end.
+    """
     given, frame = words(arguments), words(shared)
     if given[1]:
         frame[WAITING_TICKS] -= ticks()
         for i in range(nx):
-            call(given[0], (given[2 + i], given[1]))
+            if not frame[MPI_ERROR]:
+                frame[MPI_ERROR] = call_for_code(given[0], (given[2 + i], given[1]))
         frame[WAITING_TICKS] += ticks()
     else:
         for i in range(nx):
-            call(given[0], (given[2 + i],))
+            if not frame[MPI_ERROR]:
+                frame[MPI_ERROR] = call_for_code(given[0], (given[2 + i],))

@@ -1,7 +1,7 @@
 """The layout of the integer tables that Python writes and compiled code reads."""
 
 # The frame: what all kernels of a run share. The buffers' addresses follow it.
-STRIDE_Y, STRIDE_Z, CLOCK, PEAKS, WAITING_TICKS, TOTAL_TICKS, BUFFERS = range(7)
+STRIDE_Y, STRIDE_Z, CLOCK, PEAKS, WAITING_TICKS, TOTAL_TICKS, MPI_ERROR, BUFFERS = range(8)
 
 # The clock, as doubles: a step starts at ORIGIN + (INDEX + step) * DT.
 ORIGIN, INDEX, DT = range(3)

@@ -92,6 +92,19 @@ def fail_together(comm: Comm, error: ParpdeError) -> NoReturn:
     raise _agreed(error, comm.rank == 0)
 
 
+def abort_for_mpi_error(code: int) -> NoReturn:
+    """Messages may still be in flight, so the ranks can neither agree nor free their buffers."""
+    world = mpi().COMM_WORLD
+    report(
+        RunError(
+            f"MPI failed on rank {world.rank} while exchanging ghosts: "
+            f"{mpi().Get_error_string(code)}. Any snapshots are whole; go on with --restart."
+        )
+    )
+    world.Abort(RunError.exit_status)
+    raise SystemExit(RunError.exit_status)  # some libraries return from Abort
+
+
 def _agree_or_abort(comm: Comm, error: BaseException) -> None:
     """Raise on all ranks if all turn out to have failed; otherwise end the job with one report."""
     notices = [comm.Isend(b"", rank) for rank in range(comm.rank + 1, comm.size)]

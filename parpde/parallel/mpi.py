@@ -38,6 +38,17 @@ def address_in(library: str | None, function: str) -> int:
     return (found and ctypes.cast(found, ctypes.c_void_p).value) or 0
 
 
+@cache
+def function_address(name: str) -> int:
+    """An MPI function for compiled code to call: a preloaded profiler's, or else mpi4py's."""
+    own = address_in(mpi().__file__, name)
+    # A profiler passes calls on to the PMPI_ names. A library that defines them is another MPI.
+    behind = address_in(None, f"P{name}")
+    if behind in (0, address_in(mpi().__file__, f"P{name}")):
+        return address_in(None, name) or own
+    return own
+
+
 def _foreign_launcher(library: str) -> InputError:
     beside_python = os.path.join(os.path.dirname(sys.executable), "mpiexec")
     cure = beside_python if os.path.exists(beside_python) else f"the mpiexec of {library}"
