@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+import threading
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,7 @@ Comm = Any
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_one_thread = threading.RLock()
 
 
 def _from_launcher(variables: tuple[str, ...], default: int) -> int:
@@ -59,9 +61,20 @@ def _foreign_launcher(library: str) -> InputError:
     )
 
 
-@cache
 def mpi() -> Any:
     """The mpi4py.MPI module, initialised."""
+    with _one_thread:
+        return _initialised()
+
+
+def duplicate(comm: Comm) -> Comm:
+    """Threads that solve at once all start from one communicator, which allows one at a time."""
+    with _one_thread:
+        return comm.Dup()
+
+
+@cache
+def _initialised() -> Any:
     already_loaded = "mpi4py.MPI" in sys.modules
     try:
         import mpi4py
@@ -81,7 +94,8 @@ def mpi() -> Any:
     if launcher_size() > 1 and open_mpi_launcher and library == "MPICH":
         raise _foreign_launcher(library)
     if not MPI.Is_initialized():
-        MPI.Init_thread(MPI.THREAD_FUNNELED)
+        # A lone process may solve in several threads. In a job, MPI's locks would slow messages.
+        MPI.Init_thread(MPI.THREAD_FUNNELED if launcher_size() > 1 else MPI.THREAD_MULTIPLE)
     if launcher_size() > 1 and MPI.COMM_WORLD.size == 1:
         raise _foreign_launcher(library)
     return MPI

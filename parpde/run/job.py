@@ -16,7 +16,7 @@ from parpde.io.blocks import load_h5py
 from parpde.io.folder import RunFolder, fresh_folder, require_shared
 from parpde.io.header import CENTRES, Header, require_snapshots
 from parpde.parallel.agreement import guarded, on_root, share_failure, together
-from parpde.parallel.mpi import Comm, mpi
+from parpde.parallel.mpi import Comm, duplicate, mpi
 from parpde.parallel.partition import choose_layout
 from parpde.run.archive import Archive, newest_header, restore
 from parpde.run.build import build_problem, refuse_unused_parameters
@@ -48,7 +48,7 @@ def solve(
     started = time.monotonic() if started is None else started
     with ExitStack() as resources:
         resources.enter_context(catching_signals(can_checkpoint(equation, merge(equation, layers))))
-        comm = (mpi().COMM_WORLD if comm is None else comm).Dup()
+        comm = duplicate(mpi().COMM_WORLD if comm is None else comm)
         resources.callback(comm.Free)
         job = _Job(equation, comm, resources, started, command)
         with guarded(comm):
