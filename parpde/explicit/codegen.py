@@ -21,8 +21,9 @@ _TEMPLATE = """\
 import math
 
 import numpy as np
-from numba import cfunc, njit, types
+from numba import types
 
+from parpde.kernels.compiled import cfunc, njit
 from parpde.kernels.intrinsics import *
 from parpde.kernels.tables import *
 

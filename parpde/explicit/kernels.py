@@ -22,7 +22,8 @@ class Kernels:
             for task in routine.tasks
         }
         texts = [cache.runtime_source(), *(source.text for source in self._sources.values())]
-        if not on_root(comm, lambda: all(map(cache.is_cached, texts))):
+        was_cached = on_root(comm, lambda: all(map(cache.is_cached, texts)))
+        if not was_cached:
             note("compiling this scheme; later runs will find it cached")
         # One rank compiles each kernel, and the others then find it on disk.
         with together(comm):
@@ -33,6 +34,8 @@ class Kernels:
                 rest_until_all_arrive(comm)
         with together(comm):
             self.runtime, *modules = map(cache.load, texts)
+        if not was_cached and not all(map(cache.is_cached, texts)):
+            note(f"cannot keep kernels in {cache.folder()}; make room, or set PARPDE_CACHE")
         self.modules = dict(zip(self._sources, modules, strict=True))
         self._evaluate = Evaluator([s for each in self._sources.values() for s in each.scalars])
         sizes = [len(source.scalars) for source in self._sources.values()]

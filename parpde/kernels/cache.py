@@ -1,77 +1,103 @@
-"""Generated modules on disk, named by their content, so that numba's cache is never stale."""
+"""Generated modules, named by their text and all else that their machine code depends on.
 
-import atexit
+A module takes `njit` and `cfunc` from `kernels.compiled`. The folder only saves time: whatever
+cannot be read from it or written to it is compiled.
+"""
+
 import hashlib
+import importlib.machinery
 import importlib.util
 import os
-import shutil
+import secrets
 import sys
-import tempfile
+import threading
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 _HERE = Path(__file__).parent
+_SHARED_FILES = ("compiled.py", "intrinsics.py", "tables.py")
+_NUMBA_SWITCHES = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
+_loading = threading.RLock()
 
 
 @cache
 def folder() -> Path:
-    """PARPDE_CACHE or the user's cache folder; a temporary one where that cannot be written."""
+    """PARPDE_CACHE or the user's cache folder."""
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    chosen = Path(os.environ.get("PARPDE_CACHE") or os.path.join(base, "parpde")).absolute()
+    return Path(os.environ.get("PARPDE_CACHE") or os.path.join(base, "parpde")).absolute()
+
+
+def keep(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all, readable by all who may read its folder."""
+    draft = path.with_name(f"draft-{secrets.token_hex(8)}")
     with suppress(OSError):
-        chosen.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=chosen, buffering=0) as trial:
-            trial.write(b"room")
-        return chosen
-    temporary = Path(tempfile.mkdtemp(prefix="parpde-"))
-    atexit.register(shutil.rmtree, temporary, ignore_errors=True)
-    return temporary
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(content)
+            with suppress(OSError):  # some file systems have no modes
+                draft.chmod(0o600 | path.parent.stat().st_mode & 0o044)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 @cache
-def _shared_source() -> str:
-    return "".join((_HERE / name).read_text() for name in ("intrinsics.py", "tables.py"))
+def _surroundings() -> str:
+    import llvmlite
+    import numba
+    from numba.core.registry import cpu_target
+
+    processor = cpu_target.target_context.codegen().magic_tuple()  # with its features
+    versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
+    switches = [getattr(numba.config, name, None) for name in _NUMBA_SWITCHES]
+    shared = [(_HERE / name).read_text(encoding="utf-8") for name in _SHARED_FILES]
+    return repr((processor, versions, switches, shared))
 
 
 def runtime_source() -> str:
-    return (_HERE / "runtime.py").read_text()
+    return (_HERE / "runtime.py").read_text(encoding="utf-8")
 
 
 def _path(source: str) -> Path:
-    digest = hashlib.sha256((_shared_source() + source).encode()).hexdigest()
+    with _loading:
+        digest = hashlib.sha256((_surroundings() + source).encode()).hexdigest()
     return folder() / f"parpde_kernel_{digest[:24]}.py"
 
 
 def is_cached(source: str) -> bool:
-    return _path(source).exists()
+    return os.path.exists(_path(source))
+
+
+class _FromText(importlib.machinery.SourceFileLoader):
+    """The copy on disk is for people and tracebacks. It is never run, and gets no bytecode file."""
+
+    def __init__(self, path: Path, source: str) -> None:
+        super().__init__(path.stem, str(path))
+        self._source = source
+
+    def get_code(self, name: str | None) -> CodeType:
+        return self.source_to_code(self._source, self.path)
 
 
 def load(source: str) -> ModuleType:
     path = _path(source)
-    if path.stem in sys.modules:
+    with _loading:
+        if path.stem not in sys.modules:
+            _import(path, source)
+            if not is_cached(source):
+                keep(path, source.encode())
         return sys.modules[path.stem]
-    if not path.exists() or path.read_bytes() != source.encode():
-        with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:
-            draft.write(source)
-        os.replace(draft.name, path)
-    try:
-        return _import(path)
-    except Exception:
-        # A job that was killed, or a full disk, can leave compiled files that do not load.
-        for compiled in path.parent.glob(f"__pycache__/{path.stem}.*"):
-            compiled.unlink(missing_ok=True)
-        return _import(path)
 
 
-def _import(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec is not None and spec.loader is not None
+def _import(path: Path, source: str) -> None:
+    loader = _FromText(path, source)
+    spec = importlib.util.spec_from_file_location(path.stem, path, loader=loader)
+    assert spec is not None
     module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
     try:
-        spec.loader.exec_module(module)
+        loader.exec_module(module)
     except BaseException:
         del sys.modules[path.stem]
         raise
-    return module

@@ -5,8 +5,9 @@ It is loaded through `cache.load`, so that it is compiled once and kept with the
 
 from typing import Any
 
-from numba import cfunc, njit, types
+from numba import types
 
+from parpde.kernels.compiled import cfunc, njit
 from parpde.kernels.intrinsics import (
     KERNEL,
     call,
