@@ -14,7 +14,8 @@ from parpde.discretisation.edges import edge_means
 from parpde.grid.data import Datum
 from parpde.grid.grid import Grid
 from parpde.linear.banded import BandedSolver
-from parpde.linear.operator import Operator, point_numbers, shifted
+from parpde.linear.operator import Operator
+from parpde.linear.stencil_matrix import point_numbers, shifted
 from parpde.linear.transform import TransformSolver
 from parpde.parallel.agreement import together
 from parpde.problem.walls import Walls, wall_layer, wall_points

@@ -14,7 +14,8 @@ from parpde.expressions.evaluate import Evaluator
 from parpde.expressions.tree import Expr, Offset, loads, names
 from parpde.grid.grid import Grid
 from parpde.implicit.system import System
-from parpde.linear.operator import Operator, point_numbers, shifted
+from parpde.linear.operator import Operator
+from parpde.linear.stencil_matrix import point_numbers, shifted
 from parpde.parallel.agreement import together
 from parpde.problem.problem import Problem
 from parpde.problem.walls import Wall, wall_points

@@ -1,13 +1,9 @@
 """Linear operators as the solvers see them. Vectors are blocks, with components last."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-
-import numpy as np
 
 from parpde.arrays import Array
-from parpde.grid.grid import Grid
+from parpde.linear.stencil_matrix import StencilMatrix
 
 
 class Operator(ABC):
@@ -23,6 +19,10 @@ class Operator(ABC):
     def entries(self) -> tuple[Array, Array]:
         """Global columns and values, one row of each for a local row. Column -1 is no entry."""
 
+    def stencil(self) -> StencilMatrix | None:
+        """The same matrix by neighbours, if it has that form. It is valid until `version` grows."""
+        return None
+
     def diagonal(self) -> Array | None:
         """The diagonal, if nothing else ever changes."""
         return None
@@ -32,19 +32,3 @@ class Operator(ABC):
 
     def solve(self, rhs: Array) -> Array:
         raise NotImplementedError
-
-
-def point_numbers(grid: Grid, width: int) -> Array:
-    """PETSc's number for each point of the block and its ghosts, and -1 beyond the walls."""
-    count = math.prod(grid.shape)
-    first = grid.comm.scan(count) - count
-    numbers = grid.padded(np.arange(first + 1.0, first + count + 1).reshape(grid.shape), width)
-    return numbers.astype(np.int64) - 1
-
-
-def shifted(padded: Array, width: int, offset: Sequence[int]) -> Array:
-    """The block's view of a padded array, moved by an offset (x, y, z)."""
-    moves = [*offset, 0, 0][: padded.ndim][::-1]
-    return padded[
-        tuple(slice(width + m, n - width + m) for m, n in zip(moves, padded.shape, strict=True))
-    ]
