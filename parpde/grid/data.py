@@ -10,9 +10,9 @@ import numpy as np
 from parpde.arrays import AXIS_NAMES, Array
 from parpde.errors import InputError
 from parpde.expressions.evaluate import Evaluator
-from parpde.expressions.tree import Expr, constant, names
+from parpde.expressions.tree import Expr, constant, name, names, node, walk
 from parpde.grid.axis import Axis
-from parpde.grid.sources import noise
+from parpde.grid.sources import is_static, noise
 
 
 class Datum(ABC):
@@ -30,6 +30,15 @@ class Datum(ABC):
     @property
     def constant(self) -> float | None:
         return None if self.tree is None else constant(self.tree)
+
+    @property
+    def is_static(self) -> bool:
+        return all(is_static(name(word)) for word in self.variables)
+
+    @property
+    def as_tree(self) -> Expr:
+        """For use within an equation: its tree, or else a leaf that stands for it."""
+        return node("data", value=self) if self.tree is None else self.tree
 
     def checked(self, points: Sequence[Array], t: float = 0.0, positive: bool = False) -> Array:
         """The values, refused if any is not finite or, where asked, not positive."""
@@ -49,7 +58,8 @@ class Datum(ABC):
 class Formula(Datum):
     def __init__(self, label: str, tree: Expr, axes: Sequence[Axis]) -> None:
         self.label, self.tree, self.axes = label, tree, axes
-        self.variables = names(tree)
+        inner = [part.value.variables for part in walk(tree) if part.op == "data"]
+        self.variables = names(tree).union(*inner)
         self._evaluate = Evaluator([tree])
 
     def __call__(self, points: Sequence[Array], t: Any = 0.0, **fields: Array) -> Array:
@@ -57,7 +67,9 @@ class Formula(Datum):
             return np.asarray(value)
         known = {**dict(zip(AXIS_NAMES, points, strict=False)), "t": t, **fields}
 
-        def leaf(word: str) -> Any:
+        def leaf(word: str | Datum) -> Any:
+            if isinstance(word, Datum):
+                return word(points, t, **fields)
             return known[word] if word in known else noise(word, self.axes, points)
 
         return np.asarray(self._evaluate(leaf)[0], dtype=float)

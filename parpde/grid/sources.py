@@ -46,7 +46,7 @@ def bind_to_grid(tree: Expr, axes: Sequence[Axis]) -> Expr:
 def is_static(leaf: Expr) -> bool:
     """Whether a leaf is fixed in time: a number, a coordinate or noise."""
     if leaf.op != "name":
-        return leaf.op == "number"
+        return leaf.op == "number" or (leaf.op == "data" and leaf.value.is_static)
     return bool(leaf.value in AXIS_NAMES or leaf.value.startswith(_NOISE))
 
 
