@@ -234,14 +234,12 @@ def for_name(text: str, token: Token, known: Sequence[str], takes_parameters: bo
     return f"unknown name '{word}'. {' '.join(cures)}"
 
 
-def for_names_without_value(setting: str, fields: Sequence[str], centred: bool) -> dict[str, str]:
+def for_names_without_value(setting: str, fields: Sequence[str]) -> dict[str, str]:
     """Advice for each field, axis and t, should the text of this setting not be allowed it."""
     if setting in ("initial", "exact", "mesh", "region"):
         for_field = for_time = "Write it in terms of position."
     elif setting == "bc":
-        robin = " A wall with A*u + B*du/dn = G is robin:A,B,G, where n points outward."
-        for_field = "A wall's data cannot depend on the fields." + robin * (not centred)
-        for_time = "This problem is steady."
+        for_field = for_time = "This problem is steady."
     else:
         for_field = for_time = (
             "In 'parpde custom' every term may depend on t and the fields, "

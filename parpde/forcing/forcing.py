@@ -27,8 +27,7 @@ _STEPS_BETWEEN_JUMPS = 10
 def drivers_of(problem: Problem) -> list[Driver]:
     """All of a problem's walls, sources and coefficients that change in time."""
     found: list[tuple[Datum, tuple[int, int] | None]] = [(d, None) for d in problem.volume_data]
-    for walls in problem.walls.values():
-        found += [(wall.data, side) for side, wall in walls.items() if wall.data is not None]
+    found += problem.wall_data()
     return [_driver(datum, problem, side) for datum, side in found if "t" in datum.variables]
 
 

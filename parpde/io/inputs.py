@@ -1,6 +1,8 @@
 """Whatever a user gives for a function, to a datum on the problem's axes."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +15,7 @@ from parpde.expressions.parser import GRID_FUNCTIONS, parse
 from parpde.expressions.tokens import words
 from parpde.expressions.tree import Expr, lift
 from parpde.grid.axis import Axis
-from parpde.grid.data import Datum, Formula, Function
+from parpde.grid.data import Datum, Formula, Function, argument_names
 from parpde.grid.sources import bind_to_grid
 from parpde.io.contents import Contents, Table
 from parpde.io.data_files import is_reference, read_file, split_reference
@@ -89,7 +91,7 @@ class UserInputs:
         self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]
     ) -> Expr:
         allowed = [*(axis.name for axis in self._axes), *variables]
-        refused = for_names_without_value(label.split()[0], self._fields, self._axes[0].centred)
+        refused = for_names_without_value(label.split()[0], self._fields)
         try:
             parameters = self._parameters.for_text(text)
             tree = parse(text, allowed, parameters, {**GRID_FUNCTIONS, **extra}, refused)
@@ -111,9 +113,11 @@ class UserInputs:
         if is_reference(given):
             return self._from_file(self._request(label, variables, wall), given)
         if isinstance(given, str):
+            variables = [*variables, *self._fields] if wall else variables
             return Formula(label, self.tree(label, given, variables, {}), axes)
         if callable(given):
             allowed = [*(axis.name for axis in axes), *variables]
+            allowed += self._fields_for(label, given, allowed) if wall else []
             function = Function(label, given, allowed, self._parameters.values_by_name)
             self._parameters.used.update(function.arguments)
             return function
@@ -123,6 +127,23 @@ class UserInputs:
         if np.ndim(given) == 0:
             return Formula(label, lift(given), axes)
         return spanning(request, np.asarray(given))
+
+    def _fields_for(
+        self, label: str, function: Callable[..., Any], allowed: Sequence[str]
+    ) -> Sequence[str]:
+        """A callable gets the fields only if position and time cannot fill its arguments."""
+        arguments = argument_names(function, allowed, self._parameters.values_by_name)
+        if arguments is None:
+            return self._fields
+        with suppress(ValueError):
+            for own, passed in zip(inspect.signature(function).parameters, arguments, strict=False):
+                if own in self._fields:
+                    self._say(
+                        f"warning: {label.split()[0]}: a function's argument '{own}' gets "
+                        f"{passed}, as they are taken in order. For the field {own}, write its "
+                        f"arguments as ({', '.join([*allowed, own])})"
+                    )
+        return ()
 
     def _say(self, text: str) -> None:
         if text not in self._said:

@@ -1,13 +1,16 @@
 """A problem with all of its input parsed, before any of it is laid out on ranks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 from parpde.expressions.tree import Expr
 from parpde.grid.axis import Axis
 from parpde.grid.data import Datum, Formula
 from parpde.parallel.mpi import Comm
+from parpde.problem.sides import Sides
+from parpde.problem.stated_walls import Place, StatedWalls
 from parpde.problem.walls import Walls
 
 
@@ -21,7 +24,10 @@ class Inputs(Protocol):
         variables: Sequence[str] = (),
         wall: tuple[str, int, int] | None = None,
     ) -> Datum:
-        """`wall` is the field, axis and side, for data that is needed on that wall alone."""
+        """`wall` is the field, axis and side, for data that is needed on that wall alone.
+
+        Such data may also read the fields.
+        """
 
     def tree(
         self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]
@@ -35,7 +41,7 @@ class Problem:
     axes: tuple[Axis, ...]
     fields: tuple[str, ...]
     inputs: Inputs
-    walls: dict[str, Walls]
+    stated_walls: StatedWalls
     initial: dict[str, Datum]
     note: Callable[[str], None]  # tells the user something, once and from one rank
     exact: dict[str, Datum] = field(default_factory=dict)
@@ -43,6 +49,19 @@ class Problem:
     staggered: tuple[str, ...] = ()  # fields on the cell centres of a grid of nodes
     volume_data: list[Datum] = field(default_factory=list)  # all that the equation reads but walls
     _data: dict[tuple[str, ...], Datum] = field(default_factory=dict)
+    sides: dict[str, Sides] = field(init=False)  # empty on cell centres
+
+    def __post_init__(self) -> None:
+        self.sides = {} if self.axes[0].centred else self.stated_walls.as_sides()
+
+    @cached_property
+    def walls(self) -> dict[str, Walls]:
+        """The sides as rules for ghost points. Asking refuses whatever those cannot express."""
+        return self.stated_walls.as_walls()
+
+    def wall_data(self, values_of: Collection[str] | None = None) -> list[tuple[Datum, Place]]:
+        """Every datum of every wall, or only those that give the values of some fields."""
+        return self.stated_walls.data(values_of)
 
     def datum(self, setting: str, variables: Sequence[str] = ()) -> Datum:
         """A setting as a function of the coordinates and of any further `variables`."""

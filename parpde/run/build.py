@@ -12,8 +12,9 @@ from parpde.grid.axis import Axis
 from parpde.io.data_files import is_reference, split_reference
 from parpde.io.inputs import FromPython, Parameters, UserInputs
 from parpde.parallel.mpi import Comm
-from parpde.problem.boundary import build_walls
+from parpde.problem.boundary import state_sides
 from parpde.problem.problem import Problem
+from parpde.problem.stated_walls import StatedWalls
 from parpde.run.equation import Equation
 from parpde.run.layers import Settled
 from parpde.settings import conditions as boundary
@@ -101,17 +102,11 @@ def build_problem(
         name: inputs.datum(f"initial {name}", given.get(name, 0.0))
         for name in equation._initial_names(fields)
     }
-    walls = {
-        name: build_walls(
-            name,
-            sides,
-            axes,
-            inputs,
-            initial[name] if equation.schemes else None,
-            equation._mirror_sign,
-        )
-        for name, sides in conditions.items()
-    }
+    steady = not equation.schemes
+    sides = state_sides(
+        conditions, settled.default_sides, axes, inputs, None if steady else initial
+    )
+    walls = StatedWalls(sides, axes, list(conditions), fields, steady, equation._mirror_sign)
     problem = Problem(settings, comm, axes, fields, inputs, walls, initial, note)
     problem.positive, problem.staggered = equation.positive, equation._staggered()
 

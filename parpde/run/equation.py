@@ -13,7 +13,7 @@ from parpde.parallel.mpi import mpi
 from parpde.problem.problem import Problem
 from parpde.run.result import Result, print_summary
 from parpde.settings import declared, values
-from parpde.settings.conditions import kinds_for
+from parpde.settings.conditions import ONLY_AS_STATED, kinds_for
 from parpde.settings.declared import Role, Setting
 from parpde.settings.other_names import advice_for_setting
 
@@ -52,6 +52,7 @@ class Equation:
     conserved: ClassVar[tuple[str, ...]] = ()  # fields whose integral closed walls keep
 
     _own_settings: ClassVar[tuple[Setting, ...]] = ()
+    _reads_sides: ClassVar[bool] = False  # and so offers walls that ghost points cannot express
     _reads_parameters_late: ClassVar[bool] = False  # only once the stepper has begun
 
     def __init__(self, *, comm: Any = None, **settings: Any) -> None:
@@ -91,7 +92,9 @@ class Equation:
 
     @classmethod
     def _wall_kinds(cls) -> Sequence[str]:
-        return kinds_for(cls.centred, steady=not cls.schemes)
+        """The kinds that help and advice offer."""
+        kinds = kinds_for(cls.centred, steady=not cls.schemes)
+        return [k for k in kinds if cls.centred or cls._reads_sides or k not in ONLY_AS_STATED]
 
     @classmethod
     def _read(cls, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from parpde.run.archive import Archive, newest_header, restore
 from parpde.run.build import build_problem, refuse_unused_parameters
 from parpde.run.console import Console
 from parpde.run.equation import Case, Equation
-from parpde.run.layers import Layer, merge, settle
+from parpde.run.layers import DEFAULT_SIDES, Layer, merge, settle
 from parpde.run.loop import Loop, Stopwatch
 from parpde.run.measures import error_norms
 from parpde.run.memory import require_memory
@@ -231,6 +231,7 @@ class _Job:
     def _stored_settings(self) -> dict[str, Any]:
         known = self.equation._settings()
         kept = {k: v for k, v in self.settled.settings.items() if known[k].role is not Role.JOB}
+        kept[DEFAULT_SIDES] = self.settled.default_sides
         return {"equation": self.equation.name, **encode(kept)}
 
     def _summary(

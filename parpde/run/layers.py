@@ -15,6 +15,7 @@ from parpde.settings.stored import decode, encode, without_folders
 
 Layer = dict[str, Any]
 _NEUTRAL = (["periodic"], ["outflow"], ["wall"], ["neumann", 0.0])
+DEFAULT_SIDES = "default_sides"  # stored beside the settings
 _ADAPTIVE_SCHEMES = ("trbdf2", "sdole")
 
 
@@ -26,6 +27,7 @@ class Settled:
     given: Layer  # what the user asked for
     borrowed: list[str]  # parts of the problem that came from a case the user did not name
     notes: list[str]  # for the user
+    default_sides: list[str]  # each FIELD.SIDE that has the equation's default wall
 
 
 def merge(equation: Equation, layers: Sequence[Layer]) -> Layer:
@@ -125,9 +127,8 @@ def _problem_changes(equation: Equation, base: Layer, settings: Layer, case_axes
     changed = set(_differences(equation, base, settings, Role.PROBLEM))
     # A case's solution extends along further axes only if their walls leave it alone.
     for sides in _sides(equation, settings).values():
-        if any(
-            axis >= case_axes and encode(kind) not in _NEUTRAL for (axis, _), kind in sides.items()
-        ):
+        further = [e for (axis, _), entries in sides.items() if axis >= case_axes for e in entries]
+        if any(encode(entry.condition) not in _NEUTRAL for entry in further):
             changed.add("cells")
     return changed
 
@@ -181,7 +182,28 @@ def settle(
     borrowed = []
     if changed and "case" not in given and earlier is None:
         borrowed = [n for n in from_case if known[n].role is Role.PROBLEM and n not in given]
-    return Settled(settings, case, changed, given, borrowed, notes)
+    if stored is None:
+        default_sides = _default_sides(equation, settings, merge(equation, [from_case, given]))
+    else:
+        default_sides = _stored_default_sides(equation, stored, settings)
+    return Settled(settings, case, changed, given, borrowed, notes, default_sides)
+
+
+def _default_sides(equation: Equation, settings: Layer, stated: Layer) -> list[str]:
+    """The sides to which the walls of the layer `stated` give no condition."""
+    covered = boundary.covered_sides(_sides(equation, settings | {"bc": stated.get("bc", {})}))
+    return [s for s in boundary.covered_sides(_sides(equation, settings)) if s not in covered]
+
+
+def _stored_default_sides(
+    equation: Equation, stored: Mapping[str, Any], settings: Layer
+) -> list[str]:
+    if DEFAULT_SIDES in stored:
+        return list(stored[DEFAULT_SIDES])
+    # Where a run does not say, a wall that is spelt as the default is taken for it.
+    usual = encode(equation._read(equation.defaults).get("bc", {}))
+    walls = {key: wall for key, wall in stored.get("bc", {}).items() if wall != usual.get(key)}
+    return _default_sides(equation, settings, {"bc": walls})
 
 
 def _check_dimension(settings: Layer, case: Layer, dimension: int) -> None:

@@ -13,6 +13,7 @@ from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
 from parpde.implicit.elements import Elements
 from parpde.problem.problem import Problem
+from parpde.problem.walls import Walls
 from parpde.run.equation import Equation
 from parpde.settings import data_values
 from parpde.settings.declared import Role, Setting
@@ -50,6 +51,7 @@ class ResidualProblem(Equation):
     elements: Elements
     param: Mapping[str, float]
     _problem: Problem
+    _walls: Mapping[str, Walls]
     _wall_data: dict[tuple[str, int], tuple[float | None, float]]
 
     def setup(self) -> None:
@@ -71,7 +73,7 @@ class ResidualProblem(Equation):
 
         `d` is the conductivity in the weak form, as a number or with one value for each node.
         """
-        for (_, side), wall in self._problem.walls[field].items():
+        for (_, side), wall in self._walls[field].items():
             end = -side
             # A Jacobian calls the residual many times at one instant.
             when, data = self._wall_data.get((field, side), (None, 0.0))
@@ -106,13 +108,14 @@ class ResidualProblem(Equation):
 
         if problem.axes[0].periodic:
             raise InputError("bc: a periodic system is not banded. Use walls, or 'parpde custom'.")
+        walls = problem.walls  # refused here on all ranks, and not within a residual
         scheme, count = problem.settings["scheme"], len(problem.fields)
         module = petsc_for(problem, "trbdf2 on a residual" if scheme == "trbdf2" else None)
 
         def on_patch(x: Array) -> Residual:
             patch = copy.copy(self)
             patch.x, patch.elements, patch._problem = x, Elements(x), problem
-            patch.param, patch._wall_data = problem.settings["param"], {}
+            patch.param, patch._walls, patch._wall_data = problem.settings["param"], walls, {}
             patch.setup()
             return patch.residual
 

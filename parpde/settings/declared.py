@@ -39,6 +39,8 @@ def coefficient(name: str, help_line: str) -> Setting:
 def walls(kinds: Sequence[str]) -> Setting:
     forms = ", ".join(KINDS[kind] for kind in kinds)
     help_line = f"a wall; later ones win. SIDE: all, x, x-, x+, y, ... KIND: {forms}"
+    if "flux" in kinds:
+        help_line += ". Two conditions: KIND&KIND. A part of a side: y-[x<0.2]"
     read = partial(read_conditions, offered=kinds)
     return Setting("bc", Role.PROBLEM, read, "[FIELD.]SIDE=KIND", help_line, keyed=True)
 

@@ -11,6 +11,7 @@ from parpde.errors import InputError
 from parpde.io.data_files import is_reference, split_reference
 from parpde.io.inputs import FromPython
 from parpde.io.labelled import Labelled
+from parpde.settings.conditions import each_of
 
 _MARKER = "python object"  # no field, side or parameter can have this name
 Place = tuple[str | int, ...]  # the keys that lead to a value within the settings
@@ -54,7 +55,7 @@ def _references(value: Any, place: Place = ()) -> dict[Place, str]:
 
 def _read_again(settings: Mapping[str, Any]) -> dict[Place, str]:
     """The files that shape the rest of a run. A `held` wall reads the initial data again."""
-    held = any(condition[0] == "held" for condition in settings.get("bc", {}).values())
+    held = any(["held"] in each_of(condition) for condition in settings.get("bc", {}).values())
     left_out = ("exact",) if held else ("exact", "initial")
     return _references({key: value for key, value in settings.items() if key not in left_out})
 

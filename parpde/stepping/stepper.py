@@ -100,16 +100,16 @@ class Stepper(ABC):
 
     def wall_fault(self, t: float) -> str | None:
         """Names wall data that has turned bad by time t, with the cure."""
-        grid, found = self.grid, None
-        for field, walls in self.problem.walls.items():
-            for (axis, side), wall in walls.items():
-                if wall.data is not None and wall.moves and grid.at_wall(axis, side):
-                    positive = field in self.problem.positive and wall.kind == "dirichlet"
-                    try:
-                        at = wall_points(grid.axes, grid.indices(), axis, side)
-                        wall.data.checked(at, t, positive)
-                    except InputError as error:
-                        found = found or str(error)
+        grid, problem, found = self.grid, self.problem, None
+        positive = [datum for datum, _ in problem.wall_data(values_of=problem.positive)]
+        for datum, place in problem.wall_data():
+            moves = "t" in datum.variables and datum.variables.isdisjoint(problem.fields)
+            if moves and grid.at_wall(*place):
+                try:
+                    at = wall_points(grid.axes, grid.indices(), *place)
+                    datum.checked(at, t, datum in positive)
+                except InputError as error:
+                    found = found or str(error)
         return next(filter(None, grid.comm.allgather(found)), None)
 
     def largest_value(self) -> str:
