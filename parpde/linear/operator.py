@@ -1,12 +1,10 @@
 """Linear operators as the solvers see them. Vectors are blocks, with components last."""
 
-from abc import ABC, abstractmethod
-
 from parpde.arrays import Array
 from parpde.linear.stencil_matrix import StencilMatrix
 
 
-class Operator(ABC):
+class Operator:
     positive = False  # symmetric and positive (semi-)definite
     singular = False  # constants are its null space
     elliptic = False  # scalar and of second order, so multigrid suits it
@@ -15,9 +13,12 @@ class Operator(ABC):
     shift = 0.0  # the weight of the mass matrix in it
     version = 0  # grows whenever its values change
 
-    @abstractmethod
     def entries(self) -> tuple[Array, Array]:
         """Global columns and values, one row of each for a local row. Column -1 is no entry."""
+        matrix = self.stencil()
+        if matrix is None:
+            raise NotImplementedError
+        return matrix.rows()
 
     def stencil(self) -> StencilMatrix | None:
         """The same matrix by neighbours, if it has that form. It is valid until `version` grows."""

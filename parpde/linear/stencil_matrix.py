@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,12 +46,15 @@ class StencilMatrix:
     patches: Sequence[Patch]
     free: Array  # booleans, by component and then by point of the block
 
+    @cached_property
+    def reach(self) -> int:
+        """How far this rank's couplings point along any axis, and at least `width`."""
+        offsets = (coupling.offset for patch in self.patches for coupling in patch.couplings)
+        return max(self.width, *(abs(d) for offset in offsets for d in offset))
+
     def rows(self) -> tuple[Array, Array]:
         """Global columns and values, one row of each for a local row. Column -1 is no entry."""
-        grid, count = self.grid, self.components
-        margin = max(
-            self.width, *(abs(d) for p in self.patches for c in p.couplings for d in c.offset)
-        )
+        grid, count, margin = self.grid, self.components, self.reach
         numbers = np.pad(point_numbers(grid, self.width), margin - self.width, constant_values=-1)
         places: dict[Coupling, int] = {}
         for patch in self.patches:
@@ -58,17 +62,21 @@ class StencilMatrix:
                 places.setdefault(coupling, sum(each.row == coupling.row for each in places))
         shape = (*grid.shape, count, max(places.values()) + 1)
         columns, values = np.full(shape, -1), np.zeros(shape)
-        for box, coupling, entries in self._each():
+        for box, coupling, entries in self.each():
             neighbours = shifted(numbers, margin, coupling.offset)[box]
             where = (*box, coupling.row, places[coupling])
             columns[where] = np.where(neighbours < 0, -1, neighbours * count + coupling.column)
             values[where] += entries
         return columns.reshape(-1, shape[-1]), values.reshape(-1, shape[-1])
 
-    def _each(self) -> Iterator[tuple[tuple[slice, ...], Coupling, Array]]:
+    def each(self) -> Iterator[tuple[tuple[slice, ...], Coupling, Array]]:
         for patch in self.patches:
             for coupling, entries in zip(patch.couplings, patch.values, strict=True):
                 yield patch.box, coupling, entries
+
+
+def thinnest_block(grid: Grid, axis: int) -> int:
+    return int(np.diff(grid.edges[axis]).min())
 
 
 def point_numbers(grid: Grid, width: int) -> Array:
