@@ -8,17 +8,13 @@ import scipy.sparse
 
 from parpde.arrays import Array
 from parpde.errors import InputError, NeedsPetscError, RunError
+from parpde.linear.native import TOLERANCE, NativeSolver, NotConvergedError
 from parpde.linear.operator import Operator
 from parpde.linear.petsc import Session, reason_name
-from parpde.linear.residuals import ResidualCheck
+from parpde.linear.residuals import AfterSolves, ResidualCheck
 
-_TOLERANCE = 1e-10
 _MOST_ITERATIONS = 1000
 _STALE_SHIFT = 1.5  # a multigrid hierarchy serves time steps within this factor of its own
-
-
-class NotConvergedError(RunError):
-    pass
 
 
 class Direct:
@@ -57,6 +53,10 @@ class Krylov:
         self._preconditioned_shift, self._fresh_iterations = operator.shift, 0
         sizes = (self._rhs.getSizes(),) * 2
         # Assembly costs more than a whole transform solve, so it waits until it is asked for.
+        self._native = NativeSolver(operator)
+        self._backed = False  # whether the native solver finishes what KSP leaves
+        self._shortfall: str | None = None
+        self._banded = operator.banded or (grid.dimension == 1 and not operator.solves_itself)
         self._assembled = bool(session.user_options) or not operator.solves_itself
         if self._assembled:
             matrix = module.Mat().createAIJ(sizes, csr=self._rows(), comm=grid.comm)
@@ -78,6 +78,27 @@ class Krylov:
         with session.errors_as(InputError):
             self.ksp.setFromOptions()
         self._check = ResidualCheck(session, self.ksp) if session.user_options else None
+        self._hook = AfterSolves(session, self.ksp, self._after_solve)
+
+    def _after_solve(self) -> None:
+        self._shortfall = None
+        if self._backed:
+            self._finish()
+        if self._check:
+            self._check.after_solve()
+
+    def _finish(self) -> None:
+        """Check the true residual, and where KSP fell short go on with other preconditioners."""
+        ksp, native = self.ksp, self._native
+        native.tolerance, before = ksp.getTolerances()[0], native.iterations
+        solution = ksp.getSolution()
+        try:
+            solution.array[:] = native.solve(ksp.getRhs().array_r, solution.array_r.copy())
+            ksp.setConvergedReason(ksp.ConvergedReason.CONVERGED_RTOL)
+        except NotConvergedError as error:
+            self._shortfall = str(error)
+            ksp.setConvergedReason(ksp.ConvergedReason.DIVERGED_BREAKDOWN)
+        self.iterations += native.iterations - before
 
     def inside(self, snes: Any, linear: bool) -> None:
         """Name the SNES that drives this KSP. Call `require_converged` after each of its steps."""
@@ -91,7 +112,7 @@ class Krylov:
     @property
     def name(self) -> str:
         preconditioner = self.ksp.getPC().getType()
-        own = "banded" if self._operator.banded else "transform"
+        own = "banded" if self._banded else "transform"
         return f"{self.ksp.getType()}+{own if preconditioner == 'python' else preconditioner}"
 
     def _rows(self) -> tuple[Array, Array, Array]:
@@ -120,7 +141,7 @@ class Krylov:
     def _choose_defaults(self) -> None:
         session, operator, ksp = self._session, self._operator, self.ksp
         ksp.setType("cg" if operator.positive else "gmres")
-        ksp.setTolerances(rtol=_TOLERANCE, atol=1e-300, max_it=_MOST_ITERATIONS)
+        ksp.setTolerances(rtol=TOLERANCE, atol=1e-300, max_it=_MOST_ITERATIONS)
         preconditioner = ksp.getPC()
         if "pc_type" in session.user_options:
             chosen = session.options.getString("pc_type")
@@ -134,6 +155,13 @@ class Krylov:
                 ksp.setType("preonly")
             elif operator.positive and "ksp_type" not in session.user_options:
                 ksp.setNormType(ksp.NormType.UNPRECONDITIONED)  # saves a transform
+        elif self._banded and operator.stencil() is not None:
+            chosen = "python"
+            preconditioner.setType(chosen)
+            preconditioner.setPythonContext(_Shell(self._eliminate, (-1,)))
+            self._backed = not session.user_options & {"ksp_type", "ksp_max_it"}
+            if not session.user_options:
+                ksp.setType("preonly")
         else:
             has_hypre = session.module.Sys.hasExternalPackage("hypre")
             chosen = "asm" if not operator.elliptic else "hypre" if has_hypre else "gamg"
@@ -142,6 +170,10 @@ class Krylov:
         if "ksp_diagonal_scale" in session.user_options:
             # A matrix that stayed scaled would spoil the next solve, and the check of this one.
             session.set_defaults(ksp_diagonal_scale_fix=True)
+
+    def _eliminate(self, vector: Array) -> Array:
+        self._native.preconditioner()
+        return self._native.precondition(vector)
 
     def _tuning(self, preconditioner: str) -> dict[str, Any]:
         grid, singular = self._session.grid, self._operator.singular
@@ -187,9 +219,10 @@ class Krylov:
             self._solution.array[:] = diagonal.reshape(-1)
             self.matrix.setDiagonal(self._solution)
         self.matrix.assemble()
+        low, high = sorted((abs(operator.shift), abs(self._preconditioned_shift)))
         keep = (
             self.ksp.getPC().getType() in ("hypre", "gamg")
-            and 1 / _STALE_SHIFT < operator.shift / self._preconditioned_shift < _STALE_SHIFT
+            and high <= _STALE_SHIFT * low
             and last <= 2 * self._fresh_iterations
         )
         self.ksp.getPC().setReusePreconditioner(keep)
@@ -197,6 +230,9 @@ class Krylov:
             self._preconditioned_shift, self._fresh_iterations = operator.shift, 0
 
     def failure(self) -> str:
+        self._hook.raise_error()
+        if self._shortfall:
+            return self._shortfall
         cause = (self._check and self._check.shortfall) or reason_name(self.ksp)
         return (
             f"the linear solver ({self.name}) did not converge: {cause} after "

@@ -1,7 +1,7 @@
 """Checking what PETSc calls converged, as options can make it say so of anything."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from parpde.linear.petsc import Session
@@ -18,6 +18,30 @@ def _reduction(norms: Sequence[float]) -> float:
     return float(norms[-1] / norms[0]) if len(norms) > 1 and norms[0] > 0 else 1.0
 
 
+class AfterSolves:
+    """Calls a function after each of a KSP's solves, also inside a time step. Keep it alive."""
+
+    def __init__(self, session: Session, ksp: Any, function: Callable[[], None]) -> None:
+        self._ksp, self._function = ksp, function
+        self._error: BaseException | None = None
+        self._callback = _AFTER_SOLVE(self._call)  # PETSc keeps only its address
+        install = c_function(session.module, "KSPSetPostSolve")
+        install(ctypes.c_void_p(ksp.handle), self._callback, None)
+
+    def _call(self, *handles: int) -> int:
+        try:
+            self._function()
+        except BaseException as error:  # ctypes would print it and go on
+            self._error = error
+            self._ksp.setConvergedReason(self._ksp.ConvergedReason.DIVERGED_BREAKDOWN)
+        return 0
+
+    def raise_error(self) -> None:
+        error, self._error = self._error, None
+        if error is not None:
+            raise error
+
+
 class ResidualCheck:
     """Marks a KSP as diverged after any solve that falls short, also inside a time step."""
 
@@ -27,9 +51,6 @@ class ResidualCheck:
         self._linear = True
         self.shortfall: str | None = None
         ksp.setConvergenceHistory(_HISTORY, reset=True)
-        self._callback = _AFTER_SOLVE(self._after_solve)  # PETSc keeps only its address
-        install = c_function(session.module, "KSPSetPostSolve")
-        install(ctypes.c_void_p(ksp.handle), self._callback, None)
 
     def inside(self, snes: Any, linear: bool) -> None:
         self._newton, self._linear = snes, linear
@@ -38,14 +59,13 @@ class ResidualCheck:
     def _iterates(self) -> bool:
         return self._newton is not None and self._newton.getType() != "ksponly"
 
-    def _after_solve(self, *handles: int) -> int:
+    def after_solve(self) -> None:
         ksp, self.shortfall = self._ksp, None
         # Newton's method may use rough solves, as it goes by the true residual.
         if ksp.getConvergedReason() > 0 and not self._iterates():
             self.shortfall = self._linear_shortfall()
             if self.shortfall:
                 ksp.setConvergedReason(ksp.ConvergedReason.DIVERGED_BREAKDOWN)
-        return 0
 
     def _linear_shortfall(self) -> str | None:
         ksp, residual = self._ksp, self._residual
