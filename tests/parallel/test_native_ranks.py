@@ -1,0 +1,4 @@
+import pytest
+from linear_cases import *  # noqa: F403
+
+pytestmark = pytest.mark.mpi

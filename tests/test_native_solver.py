@@ -1,0 +1,1 @@
+from linear_cases import *  # noqa: F403
