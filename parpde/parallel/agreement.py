@@ -147,11 +147,12 @@ def _install_exception_hook() -> None:
     previous = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        if speaks_for(error):
+        interrupted = isinstance(error, KeyboardInterrupt)
+        if speaks_for(error, default=world.rank == 0 or not interrupted):
             previous(kind, error, trace)
             sys.stderr.flush()
         else:
             time.sleep(5 * _PATIENCE_SECONDS)
-        world.Abort(getattr(error, "exit_status", 1))
+        world.Abort(getattr(error, "exit_status", 130 if interrupted else 1))
 
     sys.excepthook = hook

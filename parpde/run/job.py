@@ -28,7 +28,7 @@ from parpde.run.measures import error_norms
 from parpde.run.memory import require_memory
 from parpde.run.output_times import OutputTimes
 from parpde.run.result import Result
-from parpde.run.signals import can_checkpoint, catching_signals
+from parpde.run.signals import can_checkpoint, catching_signals, share_signals
 from parpde.run.stopping import Watch
 from parpde.settings.declared import Role
 from parpde.settings.stored import encode, file_digests, require_same_files
@@ -47,7 +47,8 @@ def solve(
     """`started` is when --max-wall began to count; `command` is how the user ran this equation."""
     started = time.monotonic() if started is None else started
     with ExitStack() as resources:
-        resources.enter_context(catching_signals(can_checkpoint(equation, merge(equation, layers))))
+        catches = can_checkpoint(equation, merge(equation, layers))
+        resources.enter_context(catching_signals(catches, pass_on=True))
         comm = duplicate(mpi().COMM_WORLD if comm is None else comm)
         resources.callback(comm.Free)
         job = _Job(equation, comm, resources, started, command)
@@ -56,6 +57,8 @@ def solve(
                 result = job.run(layers)
             finally:
                 job.console.clear()
+            if catches:
+                share_signals(comm)
     return result
 
 
