@@ -17,12 +17,8 @@ def test_the_mpi_tests_pass(ranks):
         "-p",
         "no:cacheprovider",
     ]
-    # All of them run on 2 and 4 ranks. Other counts add what is special to them.
-    only = {
-        1: "random_sizes",
-        3: "agrees_with_one or (random_sizes and heat)",
-        7: "(thinner and (advection or settings3)) or stored_at_its_coordinates",
-    }
-    chosen = ["-k", only[ranks]] if ranks in only else []
+    # Seven ranks add what is special to them: blocks that are too thin, and ranks left idle.
+    special = "(thinner and (advection or settings3)) or stored_at_its_coordinates"
+    chosen = ["-k", special] if ranks == 7 else []
     words = command("-m", "pytest", ROOT / "tests" / "parallel", *options, *chosen, ranks=ranks)
     assert run(words, seconds=550).stdout.count(" passed") == ranks
