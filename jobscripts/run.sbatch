@@ -10,4 +10,6 @@
 #SBATCH --signal=USR1@120
 set -euo pipefail
 
-srun --mpi="${SLURM_MPI_TYPE:-pmix}" "${PARPDE_PYTHON:-.venv/bin/python}" -m parpde "$@"
+python=${PARPDE_PYTHON:-.venv/bin/python}
+mpi=${SLURM_MPI_TYPE:-$("$python" -m parpde info --srun-mpi)}
+srun --mpi="$mpi" "$python" -m parpde "$@"

@@ -20,6 +20,8 @@ if [[ ! $cells =~ ^([0-9]+,)*[1-9][0-9]*$ ]]; then
   exit 2
 fi
 last=${cells##*,}
+python=${PARPDE_PYTHON:-.venv/bin/python}
+mpi=${SLURM_MPI_TYPE:-$("$python" -m parpde info --srun-mpi)}
 mkdir -p "$folder"
 
 for ((ranks = 1; ranks <= SLURM_NTASKS; ranks *= 2)); do
@@ -28,7 +30,7 @@ for ((ranks = 1; ranks <= SLURM_NTASKS; ranks *= 2)); do
     if [[ $study == weak ]]; then
       grid=${cells%"$last"}$((last * ranks))
     fi
-    srun --ntasks="$ranks" --mpi="${SLURM_MPI_TYPE:-pmix}" "${PARPDE_PYTHON:-.venv/bin/python}" \
+    srun --ntasks="$ranks" --mpi="$mpi" "$python" \
       -m parpde "$@" --cells "$grid" --no-output --json >"$folder/$study-$ranks.json"
   done
 done

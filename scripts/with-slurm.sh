@@ -3,7 +3,8 @@
 set -euo pipefail
 
 if [[ -f /etc/debian_version ]]; then
-  "$(dirname "$0")/apt-install.sh" slurmctld slurmd slurm-client munge
+  # Slurm's pmix plugin loads libpmix.so, a name that only the -dev package has.
+  "$(dirname "$0")/apt-install.sh" slurmctld slurmd slurm-client munge libpmix-dev
 fi
 PATH=$PATH:/usr/sbin
 home=$(mktemp -d /tmp/parpde-slurm.XXXXXX)
@@ -54,6 +55,8 @@ SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 MailProg=/bin/true
 ReturnToService=2
+# As on many clusters: when one task fails, the others are killed.
+KillOnBadExit=1
 NodeName=$host NodeAddr=127.0.0.1 CPUs=2
 PartitionName=all Nodes=ALL Default=YES State=UP
 CONF

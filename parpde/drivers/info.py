@@ -11,7 +11,7 @@ from typing import Any
 from parpde import __version__
 from parpde.drivers.flags import Parser
 from parpde.errors import InputError
-from parpde.parallel.mpi import launcher_rank, library_version, mpi
+from parpde.parallel.mpi import launcher_rank, library_version, mpi, srun_plugin
 
 
 def _installation() -> dict[str, Any]:
@@ -67,7 +67,11 @@ def main(words: Sequence[str]) -> int:
     parser = Parser("parpde info", "A run's summary, or this installation's MPI, PETSc and HDF5.")
     parser.add_argument("run", metavar="RUN", type=Path, nargs="?", help="a run's folder")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--srun-mpi", action="store_true", help="print what srun --mpi must be")
     options = parser.read(words)
+    if options.srun_mpi:
+        print(srun_plugin())
+        return 0
     facts = _installation() if options.run is None else _stored_run(options.run)
     if launcher_rank() != 0:
         return 0

@@ -4,7 +4,10 @@ import ctypes
 import os
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from parpde.errors import InputError
@@ -13,6 +16,7 @@ Comm = Any
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_MPIEXEC_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")
 _one_thread = threading.RLock()
 
 
@@ -27,7 +31,30 @@ def launcher_rank() -> int:
 
 
 def launcher_size() -> int:
-    return _from_launcher(_SIZE_VARIABLES, 1)
+    return 1 if _typed_at_a_slurm_prompt() else _from_launcher(_SIZE_VARIABLES, 1)
+
+
+def _typed_at_a_slurm_prompt() -> bool:
+    """Under `srun -n 2 --pty bash` a command inherits the step's variables, but runs alone."""
+    task = os.environ.get("SLURM_TASK_PID", "")
+    if "SLURM_PTY_PORT" not in os.environ or task == str(os.getpid()):
+        return False
+    if any(variable in os.environ for variable in _MPIEXEC_VARIABLES):
+        return False
+    try:
+        words = Path("/proc", task, "cmdline").read_bytes().split(b"\0")[1:-1] if task else []
+    except OSError:
+        return True
+    return all(word.startswith(b"-") for word in words)  # a shell with a script is a wrapper
+
+
+@contextmanager
+def _hiding(prefixes: tuple[str, ...]) -> Iterator[None]:
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(prefixes)}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 def library_version() -> str:
@@ -73,8 +100,15 @@ def duplicate(comm: Comm) -> Comm:
         return comm.Dup()
 
 
-@cache
-def _initialised() -> Any:
+def srun_plugin() -> str:
+    """What `srun --mpi` must be to start this MPI, which is loaded but not initialised."""
+    MPI = _loaded()
+    if "CRAY" in MPI.Get_library_version():
+        return "cray_shasta"
+    return "pmix" if MPI.get_vendor()[0] == "Open MPI" else "pmi2"
+
+
+def _loaded() -> Any:
     already_loaded = "mpi4py.MPI" in sys.modules
     try:
         import mpi4py
@@ -89,13 +123,22 @@ def _initialised() -> Any:
             f"no MPI library could be loaded ({str(error).splitlines()[0]}). Install one with "
             "'pip install mpich mpi4py', or load your cluster's MPI module."
         ) from None
+    return MPI
+
+
+@cache
+def _initialised() -> Any:
+    MPI = _loaded()
     library = MPI.get_vendor()[0]
     open_mpi_launcher = "OMPI_COMM_WORLD_SIZE" in os.environ
     if launcher_size() > 1 and open_mpi_launcher and library == "MPICH":
         raise _foreign_launcher(library)
     if not MPI.Is_initialized():
         # A lone process may solve in several threads. In a job, MPI's locks would slow messages.
-        MPI.Init_thread(MPI.THREAD_FUNNELED if launcher_size() > 1 else MPI.THREAD_MULTIPLE)
+        level = MPI.THREAD_FUNNELED if launcher_size() > 1 else MPI.THREAD_MULTIPLE
+        # At a prompt, MPI would wait for the step's other tasks, which run no Python.
+        with _hiding(("PMI_", "PMIX_", "SLURM_") if _typed_at_a_slurm_prompt() else ()):
+            MPI.Init_thread(level)
     if launcher_size() > 1 and MPI.COMM_WORLD.size == 1:
         raise _foreign_launcher(library)
     return MPI

@@ -86,7 +86,7 @@ class _Job:
         if "restart" in given or not given.get("no_output"):
             load_h5py(comm)
         if "restart" in given:
-            self._find_snapshot(given)
+            self._find_snapshot(given, layers)
         self.settled = settled = settle(
             equation, layers, self.header.settings if self.header else None
         )
@@ -131,12 +131,14 @@ class _Job:
                     "with --overwrite, or choose another --output."
                 )
 
-    def _find_snapshot(self, given: Layer) -> None:
+    def _find_snapshot(self, given: Layer, layers: Sequence[Layer]) -> None:
         source = Path(given["restart"])
         on_root(self.comm, lambda: bool(require_snapshots(source)))
         in_place = Path(given.get("output", source)).resolve() == source.resolve()
         if in_place and not given.get("no_output"):
-            if given.get("overwrite"):
+            # A case file's `overwrite` is for the first start, and gives way to a later --restart.
+            last = next(each for each in layers[::-1] if each.keys() & {"restart", "overwrite"})
+            if last.get("overwrite"):
                 raise InputError("--overwrite would erase the run that --restart names. Remove it.")
             self._claim(source)
         self.header = on_root(self.comm, lambda: newest_header(source, self.console.note))
