@@ -25,7 +25,7 @@ from parpde.run.equation import Case, Equation
 from parpde.run.layers import DEFAULT_SIDES, Layer, merge, settle
 from parpde.run.loop import Loop, Stopwatch
 from parpde.run.measures import error_norms
-from parpde.run.memory import require_memory
+from parpde.run.memory import naming_lack_of_memory, require_memory
 from parpde.run.output_times import OutputTimes
 from parpde.run.result import Result
 from parpde.run.signals import can_checkpoint, catching_signals, share_signals
@@ -52,7 +52,7 @@ def solve(
         comm = duplicate(mpi().COMM_WORLD if comm is None else comm)
         resources.callback(comm.Free)
         job = _Job(equation, comm, resources, started, command)
-        with guarded(comm):
+        with guarded(comm), naming_lack_of_memory():
             try:
                 result = job.run(layers)
             finally:
@@ -97,7 +97,8 @@ class _Job:
         self.snapshots = (settled.case or Case({})).snapshots
         self.first_output = OutputTimes(settled.settings, self.snapshots).after(0.0)
         sizes = [axis.size for axis in problem.axes]
-        require_memory(comm, math.prod(sizes), self.method.bytes_per_point)
+        compiles = bool(equation.schemes.get(settled.settings.get("scheme", "")))
+        require_memory(comm, math.prod(sizes), self.method.bytes_per_point, compiles)
         if self.path is None and not settled.settings["no_output"]:
             self._claim_new_folder()
         if settled.borrowed:
