@@ -14,7 +14,7 @@ import scipy.io
 import xarray as xr
 from data_files import PLATE, X, Y, assert_is_plane, plane, save_table, start_from, warnings_of
 from PIL import Image
-from support import assert_same_run, solve
+from support import assert_same_run, snapshots, solve
 
 import parpde
 from parpde import InputError
@@ -81,6 +81,40 @@ def test_arrays_in_time_drive_a_wall(path):
     SAVERS[path](path, {"t": np.array([0.0, 2]), "T": np.array([1.0, 5])})
     result = solve("heat", cells=4, bc=f"x-=dirichlet:@{path}", t_end=1)
     assert result.fields["u"][0] == pytest.approx(3)
+
+
+def test_coordinates_under_other_names():
+    np.savez("a.npz", x=X, z=Y, T=VALUES)
+    assert_is_plane("@a.npz", "'z' is taken as y")
+    np.savez("a.npz", depth=Y, T=Y)
+    result = start_from("@a.npz:T")
+    np.testing.assert_allclose(result.fields["u"], result.coordinates["x"])
+    np.savez("a.npz", where=Y, T=Y)
+    assert "'where' is not used" in warnings_of(start_from("@a.npz:T"))
+
+
+@pytest.mark.parametrize(
+    ("equation", "settings"),
+    [("combustion", {"dt": 0.05}), ("pipe", {}), ("custom", {"rhs": ["X=x", "Y=X", "days=Y"], "cells": 5})],
+)
+def test_fields_that_are_named_like_coordinates(equation, settings):
+    first = solve(equation, t_end=0.2, output="run", **settings)
+    np.savez("a.npz", x=first.coordinates["x"], **first.fields)
+    for path in [snapshots("run")[-1], "a.npz"][: 1 + (equation != "pipe")]:
+        again = solve(equation, t_end=0, initial=f"@{path}", **settings)
+        for name, values in first.fields.items():
+            np.testing.assert_allclose(again.fields[name][1:], values[1:], atol=1e-14)
+        assert not warnings_of(again)
+
+
+@pytest.mark.parametrize(
+    ("start", "cause"),
+    [(b"", "binary, in a format"), (b"\xd0\xcf\x11\xe0", "old Excel"), (b"PAR1", "Parquet")],
+)
+def test_other_formats_are_refused_by_name(start, cause):
+    Path("a.dat").write_bytes(start + np.random.default_rng(0).random(100).tobytes())
+    with pytest.raises(InputError, match=cause):
+        start_from("@a.dat")
 
 
 def test_groups_structs_and_records():

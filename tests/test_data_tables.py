@@ -312,6 +312,7 @@ def test_a_wall_without_a_header_is_not_guessed_in_silence():
         ("date,T\n01/02/2024,1\n02/02/2024,2\n", "write dates as"),
         (",0,1\n0,1,2\n1,2,3\n", "in its corner"),
         ("0,1,2\n0.5,1,2\n1,1,2\n", "not clear which"),
+        ("x,T\n0 1\n0.1,2\n1,2\n", "line 2"),
         ("T\nNaN\n1\n2\n", "line 2: 'NaN' is not a number"),
         ("probe,x,T\nA,0,1\nB,1,2\nTotal,2,3\n", "line 4: it sums up"),
         ("t\\x,0,n/a,1\n0,1,2,3\n1,1,2,3\n", "'n/a' in its header"),
@@ -376,10 +377,10 @@ def test_a_mesh_file_gives_its_nodes(saved):
     if saved == "pandas":
         pd.DataFrame({"x": nodes}).to_csv("mesh.csv")
     suffix = {"npy": "npy", "descending": "npy", "npz": "npz"}.get(saved, "csv")
-    result = solve("combustion", mesh=f"@mesh.{suffix}", t_end=0.1, output="run")
+    result = solve("combustion", mesh=f"@mesh.{suffix}", t_end=1, output="run")
     np.testing.assert_array_equal(result.coordinates["x"], nodes)
     assert not warnings_of(result)
-    again = solve("combustion", restart="run", t_end=0.2)
+    again = solve("combustion", restart="run", t_end=2)
     np.testing.assert_array_equal(again.coordinates["x"], nodes)
 
 

@@ -19,7 +19,7 @@ from parpde.io.contents import (
 )
 from parpde.io.headings import TIME, Heading, heading, named
 from parpde.io.placing import Line, Request, even_lines, fits_grid, matches, on_lattice, spanning
-from parpde.io.table_data import from_table
+from parpde.io.table_data import from_table, in_order
 
 
 @dataclass
@@ -62,7 +62,7 @@ def choose(label: str, variables: Variables, wanted: str, picked: str | None) ->
     return found[0]
 
 
-def _coordinates_beside(name: str, variables: Variables) -> list[Variable]:
+def _coordinates_beside(request: Request, name: str, variables: Variables) -> list[Variable]:
     """The arrays that are named as coordinates, each from the group nearest to `name`."""
 
     def nearness(path: str) -> tuple[int, int]:
@@ -72,7 +72,8 @@ def _coordinates_beside(name: str, variables: Variables) -> list[Variable]:
     nearest: dict[str, tuple[int, int]] = {}
     found = []
     for path in sorted(variables, key=nearness):
-        coordinate = variables[path].heading.coordinate
+        title = variables[path].heading
+        coordinate = None if title.name in request.fields else title.coordinate
         if path == name or not coordinate or not _long_sides(variables[path]):
             continue
         if nearest.setdefault(coordinate, nearness(path)) == nearness(path):
@@ -232,6 +233,31 @@ def _lines(request: Request, variable: Variable, dimensions: list[_Dimension]) -
     ]
 
 
+def _unnamed_coordinate(
+    request: Request, variable: Variable, dimensions: list[_Dimension], variables: Variables
+) -> None:
+    """Positions may lie beside the values under a name that is no axis's."""
+    bare = [d for d in dimensions if d.positions is None and d.size > 1]
+    for other in variables.values():
+        title, sides = other.heading, _long_sides(other)
+        used = title.coordinate in (*request.names, TIME) or any(
+            d.title is title for d in dimensions
+        )
+        fitting = [d for d in bare if [d.size] == sides and d.positions is None]
+        if other is variable or used or not fitting or request.is_field(title):
+            continue
+        if other.values.dtype.kind not in "iuf":
+            continue
+        positions = whole(other.values).ravel().astype(float)
+        if len(fitting) == 1 and (title.is_position or title.coordinate):
+            fitting[0].take(title, positions)
+        elif in_order(positions):
+            request.warn(
+                f"its '{title.text}' is not used, and the values are spread evenly over the "
+                f"domain. If it is a coordinate, name it {', '.join(request.names)} or t."
+            )
+
+
 def from_variables(request: Request, variables: Variables) -> Datum:
     records = [each for each in variables.values() if each.values.dtype.names]
     if len(records) == len(variables) == 1 and request.picked not in variables:
@@ -245,9 +271,13 @@ def from_variables(request: Request, variables: Variables) -> Datum:
         request.check_choice(variable.heading)
     if variable.doubt:
         request.warn(variable.doubt)
-    dimensions, beside = _named_dimensions(name, variables), _coordinates_beside(name, variables)
+    dimensions, beside = (
+        _named_dimensions(name, variables),
+        _coordinates_beside(request, name, variables),
+    )
     if not _attach(request, variable, dimensions, beside):
         return _as_points(request, variable, dimensions, beside)
+    _unnamed_coordinate(request, variable, dimensions, variables)
     if not any(d.positions is not None or (d.title and d.title.coordinate) for d in dimensions):
         if len(request.axes) == 1 and shape[1:] == (2,) and shape[0] > 1:
             columns = whole(variable.values)

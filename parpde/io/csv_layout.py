@@ -131,7 +131,8 @@ def _first_data_row(rows: list[list[str]], body: list[str]) -> int:
         if _count_values(cells) >= needed and all(p in text or p >= len(body) for p in odd):
             while start and _is_damaged_data(rows[start - 1], len(cells)):
                 start -= 1
-            return start
+            # Straight under the header, a line that starts with a digit is no title.
+            return top if 0 < top == start - 1 and rows[top][0][:1].isdigit() else start
     return len(rows)
 
 

@@ -1,6 +1,7 @@
 """Opening @FILE or @FILE:NAME. The format is told from the file's first bytes."""
 
 import os
+import re
 import zipfile
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from parpde.io.workbooks import read_workbook
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF87a", b"GIF89a")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _AS_CSV = "Save the table as CSV or .xlsx."
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": f"an old Excel workbook. {_AS_CSV}",
@@ -90,6 +92,12 @@ def read_file(
     """
     kind = _format(label, path)
     if kind == "text":
+        sample = next(text_blocks(path), "")[:4096]
+        if len(_CONTROL.findall(sample)) > 4 + len(sample) // 50:
+            raise InputError(
+                f"{label} is binary, in a format that is not known. Save it as CSV, .npy, .npz, "
+                "HDF5, netCDF, .mat, .xlsx or PNG."
+            )
         return parse_table(label, text_blocks(path), only_head=only_names), picked
     try:
         return _read(kind, label, path, picked, wanted, only_names)

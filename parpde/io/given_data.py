@@ -33,7 +33,8 @@ def headings_in(label: str, given: str | Labelled) -> list[Heading]:
     if not isinstance(contents, Table):
         variables = [contents[name] for name in data_names(contents)]
         if len(variables) != 1 or not variables[0].values.dtype.names:
-            names = [choose(label, contents, "", picked)] if picked else data_names(contents)
+            names = [name for name, each in contents.items() if not each.auxiliary]
+            names = [choose(label, contents, "", picked)] if picked else names
             return [contents[name].heading for name in names]
         contents = table_of_records(variables[0].values[(slice(2),)])
     counters = row_numbers(contents)

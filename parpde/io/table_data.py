@@ -22,7 +22,7 @@ def _counts(values: Array, first: int = 0) -> bool:
     return bool(ends and (np.diff(values) == 1).all())
 
 
-def _in_order(positions: Array) -> bool:
+def in_order(positions: Array) -> bool:
     return bool(abs(np.sign(np.diff(positions)).sum()) == len(positions) - 1)
 
 
@@ -66,7 +66,7 @@ def _pivot(request: Request, corner: str, rows: Array, columns: Array, values: A
     titles = [heading(part) for part in parts[:2]]
     names = [title.coordinate for title in titles]
     axes = request.along if len(request.along) == 2 else request.axes
-    if names == [None, None] and len(axes) == 2 and _in_order(rows) and _in_order(columns):
+    if names == [None, None] and len(axes) == 2 and in_order(rows) and in_order(columns):
         if _counts(rows) and _counts(columns) and not matches(axes[0], columns):
             request.warn(
                 f"its columns are numbered 0 to {columns[-1]:g}, but the domain is "
@@ -96,7 +96,7 @@ def _matrix(request: Request, table: Table) -> Datum:
         raise _unclear(request, table)
     borders = values[0, 1:], values[1:, 0]
     if min(values.shape) > 2 and all(
-        _in_order(border) and matches(axis, border)
+        in_order(border) and matches(axis, border)
         for axis, border in zip(axes, borders, strict=True)
     ):
         request.warn(
@@ -154,7 +154,7 @@ class _Columns:
         self.places: dict[str, int] = {}
         # Beside a column 'time', t is something else.
         for place in sorted(self.rest, key=lambda place: titles[place].name == "t"):
-            name = titles[place].coordinate
+            name = None if titles[place].name in request.fields else titles[place].coordinate
             if name in self.places and name != TIME:
                 raise _unclear(request, table)
             if name in (*request.names, TIME) and name not in self.places:
