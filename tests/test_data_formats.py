@@ -95,7 +95,11 @@ def test_coordinates_under_other_names():
 
 @pytest.mark.parametrize(
     ("equation", "settings"),
-    [("combustion", {"dt": 0.05}), ("pipe", {}), ("custom", {"rhs": ["X=x", "Y=X", "days=Y"], "cells": 5})],
+    [
+        ("combustion", {"dt": 0.05}),
+        ("pipe", {}),
+        ("custom", {"rhs": ["X=x", "Y=X", "days=Y"], "cells": 5}),
+    ],
 )
 def test_fields_that_are_named_like_coordinates(equation, settings):
     first = solve(equation, t_end=0.2, output="run", **settings)

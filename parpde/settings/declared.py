@@ -83,7 +83,7 @@ IN_TIME = (
         _PROBLEM,
         data_values.by_field,
         "[FIELD=]EXPR",
-        "initial data, or @FILE for a .csv, .npy or snapshot",
+        "initial data, or @FILE[:NAME] for a table, array, picture or snapshot",
         keyed=True,
     ),
     Setting("t_end", _CONTROL, values.above(0, or_equal=True), "T", "the time to stop at"),
