@@ -255,7 +255,13 @@ def test_one_column_spans_the_domain(text):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("about 1\n2\n3\n", "'about 1'"), ("T\n1\n\n3\n\n", "line 3 is empty")]
+    ("text", "words"),
+    [
+        ("about 1\n2\n3\n", "'about 1'"),
+        ("T\n1\n\n3\n\n", "line 3 is empty"),
+        ('T\n""\n2\n3\n', "line 2 is empty"),
+        ('T\n1\n2\n""\n', "line 4 is empty"),
+    ],
 )
 def test_one_column_that_may_lack_a_value_warns(text, words):
     assert words in warnings_of(start_from(save_text("u.csv", text)))

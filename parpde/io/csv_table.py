@@ -77,7 +77,9 @@ class _Reader:
         for line, text in enumerate(lines, first):
             cells = split_cells(text, layout.delimiter) if text.strip() else []
             filled = trimmed(cells)
-            if not filled and line < first + len(lines) - 1:
+            if text.strip() == '""':  # how pandas writes a lone missing value
+                self.skipped = self.skipped or line
+            elif not filled and line < first + len(lines) - 1:
                 self._blank = self._blank or line
             elif filled and self._blank and self.skipped is None:
                 self.skipped = self._blank
@@ -172,6 +174,8 @@ def parse_table(
     for place, column in enumerate(layout.numeric):
         if column in layout.dated:
             values[:, place] -= np.fmin.reduce(values[:, place])
+    if layout.header and not head.split("\n", layout.start)[layout.start - 2].strip('" \t'):
+        reader.skipped = layout.start - 1
     if len(layout.numeric) == 1 and reader.skipped:
         layout.doubt = f"line {reader.skipped} is empty. If a value is missing there, fill it in."
     names = layout.names or []
