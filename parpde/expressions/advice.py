@@ -47,23 +47,54 @@ _ARGUMENTS = {
     "atan": "For the angle of the point (x, y), write atan2(y, x), with y first.",
     "delta": "For a point in 2-D, write delta(x - x0)*delta(y - y0).",
     "where": _CHOICE,
-    **{f"d{a}": f"Write d{a}(u), or d{a}(d{a}(u)) for the second derivative." for a in AXIS_NAMES},
+    **{f"d{a}": f"Write d{a}(u), or u_{a}{a} for the second derivative." for a in AXIS_NAMES},
+    "dot": "For a derivative in time, write u_t.",
 }
 _SYMBOLS = {
     "=": "Compare with '==', '<=' or '>='.",
     "?": _CHOICE,
     "//": "Write floor(a/b) for a whole quotient.",
-    "'": "Write a derivative as dx(u), and leave out quotes.",
+    "'": "Write a derivative as u_x or dx(u), and leave out quotes.",
     "\u00b0": "Write an angle as radians(90), and other numbers without units.",
     "%": "Write a percentage as a fraction: 0.05 for 5%.",
     "@": "@FILE stands alone, and cannot be a part of an expression.",
     "\u207b": "Write the power as in e^(-x).",
-    "\u2207": "Write derivatives as dx(u), laplace(u) or div_grad(a, u).",
+    "\u2207": "Write grad(u), div(F) or laplace(u).",
     **dict.fromkeys(["|", "||"], "Write an absolute value as abs(x)."),
     **dict.fromkeys('$"\u201c\u201d\u2018\u2019', "Leave it out."),
     **dict.fromkeys(BRACKETS.values(), "Check that the brackets are in pairs."),
 }
 _OPERATORS = "The operators are + - * / ^ < <= > >= == != and, or, not."
+
+ONLY_IN_EQUATIONS = (
+    "Those work only in the --pde of 'custom'. A wall takes its slope as neumann:G or robin:A,B,G."
+)
+FOR_TIME_DERIVATIVE = (
+    "a derivative in time can stand only in --pde, and only of a field by itself. "
+    "Write as in C*u_t = ..."
+)
+FOR_LONE_OPERATOR = (
+    "this derivative has nothing to act on. Write as in grad(u), div(F) or dot(v, grad(u))."
+)
+FOR_OPEN_OPERAND = (
+    "it is not clear whether the derivative reaches past here. "
+    "Put brackets around what it acts on, as in grad(u^2) or div(k*grad(u))."
+)
+
+
+def for_length(length: int, dimension: int, inside: str) -> str:
+    cure = "Give one for each axis, or give --cells a count for each."
+    return (
+        f"this vector has {length} components, and the grid is {dimension}-D. "
+        f"{cure} {for_comma(inside)}".strip()
+    )
+
+
+def for_subscript(word: str, letters: str) -> str:
+    return (
+        f"'{word}_{letters}' is not defined, as {word} is a vector or a constant. Give it with "
+        f"--let or --param, or write ({word})_{letters} for the derivative."
+    )
 
 
 def for_whole_text(text: str, takes_file: bool) -> str | None:
@@ -152,10 +183,10 @@ def for_called_name(word: str, bracket: str) -> str:
 
 
 def _derivative_spelling(allowed: bool) -> str:
-    spelling = "dx(u), dy(u), dx(dx(u)), laplace(u) or div_grad(a, u)"
+    spelling = "u_x, u_xx, dx(u), laplace(u) or div(k*grad(u))"
     if allowed:
         return f"write derivatives as {spelling}."
-    return f"derivatives work only in the --rhs of 'custom', written as {spelling}."
+    return f"derivatives work only in the --pde of 'custom', written as {spelling}."
 
 
 def for_derivative(text: str, token: Token, is_ours: bool, allowed: bool) -> str | None:
@@ -187,6 +218,8 @@ def for_function(word: str, known: Collection[str]) -> str:
 
 def for_power_of_function(op: str) -> str:
     other = f"a{op}(x) for the inverse" if f"a{op}" in FUNCTIONS else f"{op}({op}(u)) to repeat it"
+    if op in ("dx", "dy", "dz"):
+        other = f"u_{op[1] * 2} or {other}"
     return f"this has two readings. Write as in {op}(x)^2 for a power of its value, or {other}."
 
 
@@ -243,7 +276,7 @@ def for_names_without_value(setting: str, fields: Sequence[str]) -> dict[str, st
     else:
         for_field = for_time = (
             "In 'parpde custom' every term may depend on t and the fields, "
-            "as in --rhs 'u=div_grad(1 + u*t, u) - u^2'."
+            "as in --pde 'u_t = div((1 + u*t)*grad(u)) - u^2'."
         )
     axes = dict.fromkeys(AXIS_NAMES, "Give --cells a count for each axis, as in 64,64.")
     return {**axes, "t": for_time, **dict.fromkeys(fields, for_field)}

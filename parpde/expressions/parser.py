@@ -10,7 +10,7 @@ from parpde.expressions import advice
 from parpde.expressions.operations import ALIASES, FUNCTIONS, OPERATIONS
 from parpde.expressions.spellings import COMPOSED, CONSTANTS, function_name
 from parpde.expressions.tokens import BRACKETS, Token, pointed_error, tokenize
-from parpde.expressions.tree import Expr, apply, constant, lift, name, names, sqrt, where
+from parpde.expressions.tree import Expr, apply, constant, lift, name, names, sqrt
 
 MAX_DEPTH = 60
 
@@ -51,7 +51,7 @@ def parse(
 
     `refused` holds names that have a meaning elsewhere but no value here, each with its advice.
     """
-    return _Parser(text, variables, parameters, extra or {}, refused or {}).whole()
+    return Parser(text, variables, parameters, extra or {}, refused or {}).whole()
 
 
 def parse_number(text: str, parameters: Mapping[str, float] | None = None) -> float:
@@ -80,7 +80,9 @@ def _is_condition(tree: Expr) -> bool:
     return True
 
 
-class _Parser:
+class Parser:
+    """Scalars alone. `operate` and `atom` are where a subclass adds other shapes and notations."""
+
     def __init__(
         self,
         text: str,
@@ -96,12 +98,18 @@ class _Parser:
         self.arities = {word: op.arity for word, op in FUNCTIONS.items()} | dict(extra)
         self.refused = refused
         self.own = {*variables, *self.constants, *refused}
-        self.tokens = tokenize(text, self.own)[::-1]
+        self.tokens = self.read_tokens()[::-1]
         self.last = self.tokens[0]
         self.depth = 0
         self.closing = ""  # what ends the innermost bracket
         # Where a divisor, exponent or root ends, and where each that ends there starts.
         self.loose_ends: dict[int, list[int]] = {}
+
+    def read_tokens(self) -> list[Token]:
+        return tokenize(self.text, self.own)
+
+    def operate(self, token: Token, op: str, *args: Expr) -> Expr:
+        return apply(op, *args)
 
     def whole(self) -> Expr:
         tree = self.expression(0)
@@ -131,12 +139,15 @@ class _Parser:
             raise self.error(token, "this constant is too large or undefined. Use a finite one.")
         return tree
 
-    def expression(self, floor: int) -> Expr:
-        """As much as is held together by operators of at least this strength."""
+    def descend(self) -> None:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             message = f"the expression nests more than {MAX_DEPTH} deep. Flatten it."
             raise self.error(self.next, message)
+
+    def expression(self, floor: int) -> Expr:
+        """As much as is held together by operators of at least this strength."""
+        self.descend()
         start = self.next.position
         left = self.operand()
         while True:
@@ -146,12 +157,13 @@ class _Parser:
             elif token.text in _BINARY and _BINARY[token.text][0] >= floor and not self.at_bar():
                 left = self.finite(token, self.binary(left))
             elif floor <= _PRODUCT and self.at_factor():
-                left = self.finite(token, left * self.implied_factor(start))
+                factor = self.implied_factor(start)
+                left = self.finite(token, self.operate(token, "multiply", left, factor))
             elif token.text == "if" and floor == 0:
                 self.take()
                 test = self.expression(_OR)
                 self.expect("else")
-                left = where(test, left, self.expression(0))
+                left = self.operate(token, "where", test, left, self.expression(0))
             else:
                 self.depth -= 1
                 return left
@@ -170,7 +182,7 @@ class _Parser:
         token = self.take()
         strength, op = _BINARY[token.text]
         if op == "power":
-            return left ** self.exponent()
+            return self.operate(token, op, left, self.exponent())
         start = self.next.position
         if token.text in ("&", "|", "||"):
             # Languages rank these differently, but all agree where they join two conditions.
@@ -180,7 +192,7 @@ class _Parser:
             right = self.expression(strength + 1)
         if op in ("divide", "mod"):
             self.leave_loose(start)
-        return apply(op, left, right)
+        return self.operate(token, op, left, right)
 
     def exponent(self) -> Expr:
         first = self.next
@@ -227,7 +239,7 @@ class _Parser:
         before, token = self.last, self.take()
         if token.text in ("-", "+"):
             inner = self.expression(_SIGN)
-            return -inner if token.text == "-" else inner
+            return self.operate(token, "negative", inner) if token.text == "-" else inner
         if token.text == "not":
             return ~self.expression(_NOT)
         if token.text == "~":
@@ -240,19 +252,21 @@ class _Parser:
             if first.text not in BRACKETS:
                 self.leave_loose(first.position)
             return self.finite(token, sqrt(inner))
-        if token.kind == "number":
-            tree = lift(float(token.text))
-        elif token.text in BRACKETS:
-            (tree,) = self.enclosed(BRACKETS[token.text])
-        elif token.text == "|":
-            tree = abs(self.enclosed("|")[0])
-        elif token.kind in ("word", "library"):
-            tree = self.word(token)
-        else:
-            raise self.error(token, advice.for_missing_operand(before, token))
+        tree = self.finite(token, self.atom(before, token))
         if self.next.kind == "raised":
-            tree = self.finite(token, tree) ** float(self.take().text)
+            tree = self.operate(token, "power", tree, lift(float(self.take().text)))
         return self.finite(token, tree)
+
+    def atom(self, before: Token, token: Token) -> Expr:
+        if token.kind == "number":
+            return lift(float(token.text))
+        if token.text in BRACKETS:
+            return self.enclosed(BRACKETS[token.text])[0]
+        if token.text == "|":
+            return self.operate(token, "abs", self.enclosed("|")[0])
+        if token.kind in ("word", "library"):
+            return self.word(token)
+        raise self.error(token, advice.for_missing_operand(before, token))
 
     def enclosed(self, closing: str, several: bool = False) -> list[Expr]:
         """What stands between a bracket that was just taken and its partner."""
@@ -283,7 +297,7 @@ class _Parser:
         if word in CONSTANTS and (meant or word not in ("e", "E")):
             return lift(CONSTANTS[word])
         if word == "frac" and self.next.text == "{":
-            return self.braced() / self.braced()
+            return self.operate(token, "divide", self.braced(), self.braced())
         op = function_name(word)
         if op in self.arities or op in COMPOSED:
             return self.call(token, op)
@@ -325,5 +339,5 @@ class _Parser:
         if len(args) not in counts:
             inside = self.text[opening.position : self.last.position]
             raise self.error(token, advice.for_arguments(op, counts, len(args), inside))
-        tree = apply(op, *args) if op in self.arities else COMPOSED[op].build(*args)
+        tree = self.operate(token, op, *args) if op in self.arities else COMPOSED[op].build(*args)
         return tree if power == 1 else tree**power

@@ -12,7 +12,7 @@ BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 _RAISED = "\u2070\u00b9\u00b2\u00b3\u2074-\u2079"
 _FRACTIONS = "\u00bc-\u00be\u2150-\u215e"
-_WORD = rf"[^\W\d{_RAISED}{_FRACTIONS}][^\W{_RAISED}{_FRACTIONS}]*"
+WORD = rf"[^\W\d{_RAISED}{_FRACTIONS}][^\W{_RAISED}{_FRACTIONS}]*"
 _LIBRARIES = r"np|numpy|jnp|torch|[Mm]ath|sp|sym|sympy|scipy|special"
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+ | \\[,;!\s] | \\(?:left|right|mathrm)(?![A-Za-z]))
@@ -21,8 +21,8 @@ _TOKEN = re.compile(
         )
       | (?P<fraction>[{_FRACTIONS}])
       | (?P<raised>[\u207a\u207b]?[{_RAISED}]+)
-      | (?:(?:{_LIBRARIES})\.|std::)+(?P<library>{_WORD})
-      | (?P<word>{_WORD})
+      | (?:(?:{_LIBRARIES})\.|std::)+(?P<library>{WORD})
+      | (?P<word>{WORD})
       | (?P<latex>\\[A-Za-z]+)
       | (?P<symbol>\*\*|[<>=!~]=|<>|&&|\|\||//|\.[*/^]|.)""",
     re.VERBOSE | re.DOTALL,
@@ -90,7 +90,7 @@ def _typeset_words(word: str, position: int) -> Iterator[Token]:
 
 def words(text: str) -> set[str]:
     """The names that a text may mention."""
-    tokens = tokenize(text) + tokenize(text, own=re.findall(_WORD, text))
+    tokens = tokenize(text) + tokenize(text, own=re.findall(WORD, text))
     return {token.text for token in tokens if token.kind == "word"}
 
 
