@@ -24,7 +24,8 @@ from parpde import InputError
 from parpde.grid.axis import Axis
 from parpde.io import csv_table
 from parpde.io.data_files import read_file
-from parpde.io.inputs import Parameters, UserInputs
+from parpde.io.inputs import UserInputs
+from parpde.io.parameters import Parameters
 
 RAMP = "min(4*t, 2) + 1"
 TIMES, LEVELS = np.array([0, 0.5, 1]), np.array([1, 3, 3])

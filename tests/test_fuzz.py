@@ -11,7 +11,8 @@ from parpde import InputError
 from parpde.expressions.parser import GRID_FUNCTIONS, parse
 from parpde.grid.axis import Axis
 from parpde.grid.sources import bind_to_grid
-from parpde.io.inputs import Parameters, UserInputs
+from parpde.io.inputs import UserInputs
+from parpde.io.parameters import Parameters
 from parpde.settings.conditions import by_side, periodic_axes, read_conditions
 
 ROUNDS = int(os.environ.get("PARPDE_FUZZ_ROUNDS", 3000))

@@ -78,7 +78,7 @@ def read_flags(equation: Any, words: Sequence[str], program: str) -> dict[str, A
         options: dict[str, Any] = {"action": "store_true"}
         if setting.placeholder:
             options = {
-                "action": "append" if setting.keyed else "store",
+                "action": "append" if setting.keyed or setting.repeated else "store",
                 "metavar": setting.placeholder,
             }
         groups[setting.role].add_argument(

@@ -10,18 +10,14 @@ from parpde.equations.text_schemes import FTCS, RK2, RK4, stencils
 from parpde.errors import InputError
 from parpde.io.header import RESTART_GROUP
 from parpde.problem.problem import Problem
+from parpde.problem.text_balances import text_fields
 from parpde.run.equation import Case, Equation
-from parpde.settings import values
-from parpde.settings.declared import Role, Setting
+from parpde.settings.declared import AS_TEXT
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method
 
 _NAMES_IN_FILES = ("time", RESTART_GROUP)
-
-
-def _right_hand_side(value: Any) -> str:
-    return values.text(value) if not isinstance(value, (int, float)) else repr(values.number(value))
 
 
 class Custom(Equation):
@@ -43,24 +39,16 @@ class Custom(Equation):
             _lends=False,
         )
     }
-    _own_settings = (
-        Setting(
-            "rhs",
-            Role.PROBLEM,
-            values.named("field", _right_hand_side),
-            "FIELD=EXPR",
-            "FIELD_t = EXPR, which may use dx() dy() dz() laplace() div_grad(a, u)",
-            keyed=True,
-        ),
-    )
+    _own_settings = AS_TEXT
 
     def _fields(self, settings: Mapping[str, Any]) -> tuple[str, ...]:
-        if not settings.get("rhs"):
-            raise InputError("custom needs an equation. Give one, as in --rhs 'u=laplace(u)'.")
-        for name in settings["rhs"]:
+        fields = text_fields(settings)
+        if not fields:
+            raise InputError("custom needs an equation. Give one, as in --pde 'u_t = u_xx'.")
+        for name in fields:
             if name in _NAMES_IN_FILES:
                 raise InputError(f"'{name}' is reserved in snapshots. Give the field another name.")
-        return tuple(settings["rhs"])
+        return fields
 
     def _method(self, problem: Problem) -> Method:
         if problem.settings["scheme"] != "trbdf2":

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from parpde.discretisation.differences import Differences
+from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme, Step, recording_of, time_at
 from parpde.expressions.derivative import derivative
-from parpde.expressions.parser import DIFFERENTIAL
 from parpde.expressions.tree import HERE, Expr, loads, maximum, replace, substitute, total
 from parpde.problem.problem import Problem
+from parpde.problem.text_balances import text_balances
 
 Fields = Mapping[str, Expr]
 Rates = Callable[[Fields, float], dict[str, Expr]]
@@ -20,11 +21,10 @@ Rates = Callable[[Fields, float], dict[str, Expr]]
 
 def stencils(problem: Problem) -> dict[str, Expr]:
     differences, result = Differences(problem), {}
-    for field, text in problem.settings["rhs"].items():
-        label = f"rhs {field}"
-        tree = problem.inputs.tree(label, str(text), ("t", *problem.fields), DIFFERENTIAL)
-        problem.reads(label, tree)
-        result[field] = differences.stencil(label, tree)
+    for each in text_balances(problem):
+        if each.time_order != 1:
+            raise InputError(f"{each.label}: these schemes take only equations for FIELD_t.")
+        result[each.field] = differences.stencil(each.label, each.rate / each.capacity)
     return result
 
 

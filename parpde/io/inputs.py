@@ -1,8 +1,9 @@
 """Whatever a user gives for a function, to a datum on the problem's axes."""
 
+import copy
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from parpde.arrays import Array
 from parpde.errors import InputError
 from parpde.expressions.advice import for_names_without_value
-from parpde.expressions.parser import GRID_FUNCTIONS, parse
-from parpde.expressions.tokens import words
+from parpde.expressions.notation import tokenize_derivatives
+from parpde.expressions.paper import Scope, parse_equation, parse_piece, parse_scalar
+from parpde.expressions.parser import DIFFERENTIAL, GRID_FUNCTIONS
 from parpde.expressions.tree import Expr, lift
 from parpde.grid.axis import Axis
 from parpde.grid.data import Datum, Formula, Function, argument_names
@@ -21,6 +23,7 @@ from parpde.io.contents import Contents, Table
 from parpde.io.data_files import is_reference, read_file, split_reference
 from parpde.io.given_data import to_datum
 from parpde.io.labelled import Labelled
+from parpde.io.parameters import Parameters, in_order_of_use
 from parpde.io.placing import Request, spanning
 
 
@@ -41,34 +44,12 @@ class _Unavailable(Datum):
         raise InputError(f"this run's {self.label} {self._why}")
 
 
-class Parameters(Mapping[str, float]):
-    """The run's constants. It remembers which were asked for, so that a misspelt one is caught."""
-
-    def __init__(self, values: Mapping[str, float]) -> None:
-        self.values_by_name = dict(values)
-        self.used: set[str] = set()
-
-    def __getitem__(self, name: str) -> float:
-        if name not in self.values_by_name:
-            raise InputError(f"the parameter '{name}' has no value. Give --param {name}=VALUE.")
-        self.used.add(name)
-        return self.values_by_name[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.values_by_name
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self.values_by_name else default
-
-    def __iter__(self) -> Any:
-        return iter(self.values_by_name)
-
-    def __len__(self) -> int:
-        return len(self.values_by_name)
-
-    def for_text(self, text: str) -> dict[str, float]:
-        self.used |= words(text)
-        return self.values_by_name
+@contextmanager
+def _labelled(label: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
 
 
 class UserInputs:
@@ -80,24 +61,82 @@ class UserInputs:
         fields: Sequence[str] = (),
         note: Callable[[str], None] = lambda text: None,
         run: tuple[float, float] = (0.0, 0.0),
+        pieces: Mapping[str, Any] | None = None,
+        velocities: Mapping[str, str] | None = None,
     ) -> None:
-        """`run` is the first and the last time."""
+        """`run` is the first and the last time, and `pieces` are those of --let."""
         self._axes, self._parameters, self._restarting = axes, parameters, restarting
         self._fields, self._note, self._run = fields, note, run
         self._said: set[str] = set()
         self._tables: dict[str, Table] = {}  # so that a file is parsed once for all fields
+        self._pieces, self._velocities = pieces or {}, velocities or {}
+        self._read_pieces: dict[str, Expr] = {}
+        self._uses = {name: self._pieces_in(given) for name, given in self._pieces.items()}
+        self._piece_order = in_order_of_use("let", self._uses)
+
+    def on(self, axes: Sequence[Axis]) -> "UserInputs":
+        """The same inputs on a mesh that was made with them."""
+        moved = copy.copy(self)
+        moved._axes = axes
+        return moved
+
+    def unused_pieces(self) -> list[str]:
+        return [name for name in self._pieces if name not in self._read_pieces]
+
+    def _pieces_in(self, given: Any) -> set[str]:
+        if not self._pieces or not isinstance(given, str) or is_reference(given):
+            return set()
+        varying = {*self._fields, *self._pieces}
+        tokens = tokenize_derivatives(given, {*varying, *self._parameters}, varying.__contains__)
+        return {token.text for token in tokens if token.kind == "word"} & self._pieces.keys()
+
+    def _read_pieces_of(self, text: str) -> None:
+        """Pieces are read when first used, so that one which nothing uses is noticed."""
+        needed = self._pieces_in(text)
+        for name in reversed(self._piece_order):
+            needed |= self._uses[name] if name in needed else set()
+        for name in self._piece_order:
+            if name in needed and name not in self._read_pieces:
+                label, given = f"let {name}", self._pieces[name]
+                if isinstance(given, str) and not is_reference(given):
+                    scope = self._scope(label, given, ("t", *self._fields), DIFFERENTIAL)
+                    with _labelled(label):
+                        self._read_pieces[name] = parse_piece(given, scope)
+                else:
+                    self._read_pieces[name] = self.datum(label, given).as_tree
+
+    def _scope(
+        self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]
+    ) -> Scope:
+        unread = dict.fromkeys(self._pieces, lift(0))  # the text does not mention these
+        return Scope(
+            [*(axis.name for axis in self._axes), *variables],
+            self._parameters.for_text(text),
+            {**GRID_FUNCTIONS, **extra},
+            for_names_without_value(label.split()[0], self._fields),
+            self._fields,
+            unread | self._read_pieces,
+            {field: rate for field, rate in self._velocities.items() if rate in variables},
+        )
 
     def tree(
         self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]
     ) -> Expr:
-        allowed = [*(axis.name for axis in self._axes), *variables]
-        refused = for_names_without_value(label.split()[0], self._fields)
-        try:
-            parameters = self._parameters.for_text(text)
-            tree = parse(text, allowed, parameters, {**GRID_FUNCTIONS, **extra}, refused)
+        with _labelled(label):
+            self._read_pieces_of(text)
+            tree = parse_scalar(text, self._scope(label, text, variables, extra))
             return bind_to_grid(tree, self._axes)
-        except InputError as error:
-            raise InputError(f"{label}: {error}") from None
+
+    def equation(
+        self, label: str, text: str, rates: Mapping[str, str], both_sides: bool
+    ) -> list[Expr]:
+        with _labelled(label):
+            self._read_pieces_of(text)
+            scope = replace(
+                self._scope(label, text, ("t", *self._fields), DIFFERENTIAL), rates=rates
+            )
+            sides = parse_equation(text, scope) if both_sides else [parse_scalar(text, scope)]
+            return [bind_to_grid(side, self._axes) for side in sides]
 
     def datum(
         self,
@@ -119,7 +158,7 @@ class UserInputs:
             allowed = [*(axis.name for axis in axes), *variables]
             allowed += self._fields_for(label, given, allowed) if wall else []
             function = Function(label, given, allowed, self._parameters.values_by_name)
-            self._parameters.used.update(function.arguments)
+            self._parameters.use(function.arguments)
             return function
         request = replace(self._request(label, variables, wall), from_python=True)
         if isinstance(given, Labelled):

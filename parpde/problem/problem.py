@@ -33,6 +33,13 @@ class Inputs(Protocol):
         self, label: str, text: str, variables: Sequence[str], extra: Mapping[str, int]
     ) -> Expr: ...
 
+    def equation(
+        self, label: str, text: str, rates: Mapping[str, str], both_sides: bool
+    ) -> list[Expr]:
+        """Its two sides, or its right side. `rates` names each field's derivative in time."""
+
+    def unused_pieces(self) -> list[str]: ...
+
 
 @dataclass
 class Problem:

@@ -10,13 +10,15 @@ from parpde.errors import InputError, hint
 from parpde.expressions.parser import parse_number
 from parpde.grid.axis import Axis
 from parpde.io.data_files import is_reference, split_reference
-from parpde.io.inputs import FromPython, Parameters, UserInputs
+from parpde.io.inputs import FromPython, UserInputs
+from parpde.io.parameters import Parameters
 from parpde.parallel.mpi import Comm
 from parpde.problem.boundary import state_sides
 from parpde.problem.problem import Problem
 from parpde.problem.stated_walls import StatedWalls
+from parpde.problem.text_balances import velocities
 from parpde.run.equation import Equation
-from parpde.run.layers import Settled
+from parpde.run.layers import Settled, pieces_in, walled_fields
 from parpde.settings import conditions as boundary
 from parpde.settings.data_values import mesh_nodes
 
@@ -78,7 +80,12 @@ def build_problem(
     fields, cells = equation._fields(settings), settings["cells"]
     for name in set(fields) & set(parameters):
         raise InputError(f"'{name}' names both a field and a parameter. Rename one of them.")
-    conditions = boundary.by_side(settings.get("bc", {}), equation._walled(fields), len(cells))
+    pieces = pieces_in(settings)
+    for name in set(fields) & set(pieces):
+        raise InputError(f"'{name}' names both a field and a piece of --let. Rename one of them.")
+    conditions = boundary.by_side(
+        settings.get("bc", {}), walled_fields(equation, settings), len(cells)
+    )
     periodic = boundary.periodic_axes(conditions, len(cells))
     axes = tuple(
         Axis(name, *_extent(name, ends, count, parameters), count, wraps, equation.centred)
@@ -89,13 +96,15 @@ def build_problem(
     for text in settled.notes:
         note(text)
     run = (0.0, settings.get("t_end", 0.0))
-    inputs = UserInputs(axes, parameters, restarting, fields, note, run)
+    inputs = UserInputs(
+        axes, parameters, restarting, fields, note, run, pieces, velocities(settings)
+    )
     if "mesh" in settings:
         nodes = _mesh_nodes(settled, axes[0], inputs, note)
         if cells[0] != len(nodes) - 1:
             raise InputError(f"the mesh has {len(nodes) - 1} cells, not {cells[0]}. Drop 'cells'.")
         axes = (Axis("x", nodes[0], nodes[-1], len(nodes) - 1, periodic[0], nodes=nodes),)
-        inputs = UserInputs(axes, parameters, restarting, fields, note, run)
+        inputs = inputs.on(axes)
 
     given = settings.get("initial", {})
     initial = {
@@ -124,6 +133,11 @@ def build_problem(
 def refuse_unused_parameters(
     problem: Problem, given: Mapping[str, Any], declared: Collection[str] = ()
 ) -> None:
+    for name in problem.inputs.unused_pieces():
+        if name in given.get("let", ()) and "restart" not in given:
+            raise InputError(
+                f"--let {name} would be ignored, as nothing uses it. Use it, or remove it."
+            )
     parameters = problem.settings["param"]
     for name in given.get("param", ()):
         if name not in parameters.used and name not in declared:

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from parpde.errors import InputError
+from parpde.expressions.tokens import words
+from parpde.io.parameters import Parameters
+from parpde.problem.text_balances import velocities
 from parpde.run.equation import Case, Equation
 from parpde.settings import conditions as boundary
 from parpde.settings import declared
 from parpde.settings.data_values import mesh_nodes
-from parpde.settings.declared import Role
+from parpde.settings.declared import AS_TEXT, Role
 from parpde.settings.field_data import name_fields
 from parpde.settings.stored import decode, encode, without_folders
+from parpde.settings.text_equations import keep_latest
 
 Layer = dict[str, Any]
 _NEUTRAL = (["periodic"], ["outflow"], ["wall"], ["neumann", 0.0])
@@ -64,13 +68,31 @@ def _pick_case(equation: Equation, given: Layer, own_problem: bool) -> str | Non
     return None
 
 
+def pieces_in(settings: Layer) -> Layer:
+    """Those of --let, unless that is the name of one of the equation's own coefficients."""
+    return settings["let"] if isinstance(settings.get("let"), dict) else {}
+
+
+def _settle_names(settings: Layer, given: Layer) -> None:
+    """A piece takes the place of a built-in parameter. Plain constants become numbers."""
+    pieces, typed = pieces_in(settings), settings["param"]
+    for name in pieces.keys() & given.get("param", {}).keys():
+        raise InputError(f"'{name}' is given by both --let and --param. Keep one.")
+    typed = {name: value for name, value in typed.items() if name not in pieces}
+    settings["param"] = {
+        name: typed[name] if words(str(typed[name])) & typed.keys() else value
+        for name, value in Parameters(typed).values_by_name.items()
+    }
+
+
 def _name_fields(equation: Equation, settings: Layer) -> list[str]:
     """Give the entries of --initial and --exact that name no field their field. Returns notes."""
     fields = equation._fields(settings)
+    true_fields = [name for name in fields if name not in velocities(settings).values()]
     notes: list[str] = []
     for key, known in (("initial", equation._initial_names(fields)), ("exact", fields)):
         if key in settings:
-            settings[key] = name_fields(key, settings[key], fields, known, notes)
+            settings[key] = name_fields(key, settings[key], true_fields, known, notes)
     return notes
 
 
@@ -100,15 +122,22 @@ def _unused(equation: Equation, settings: Layer) -> dict[str, str]:
     return unused
 
 
+def walled_fields(equation: Equation, settings: Layer) -> list[str]:
+    """A velocity follows from its field, on the walls too."""
+    following = velocities(settings).values()
+    return [name for name in equation._walled(equation._fields(settings)) if name not in following]
+
+
 def _sides(equation: Equation, settings: Layer) -> boundary.Conditions:
-    fields = equation._walled(equation._fields(settings))
+    fields = walled_fields(equation, settings)
     return boundary.by_side(settings.get("bc", {}), fields, len(settings["cells"]))
 
 
 def _differences(equation: Equation, first: Layer, second: Layer, *roles: Role) -> list[str]:
     def meaning(settings: Layer, name: str) -> Any:
         # Walls are compared side by side, as their order matters and their spelling does not.
-        value = _sides(equation, settings) if name == "bc" else settings.get(name)
+        value: Any = _sides(equation, settings) if name == "bc" else settings.get(name)
+        value = Parameters(value or {}).values_by_name if name == "param" else value
         return without_folders(encode(value))
 
     names = [name for name, setting in equation._settings().items() if setting.role in roles]
@@ -147,7 +176,11 @@ def settle(
     defaults |= {"scheme": next(iter(equation.schemes))} if equation.schemes else {}
     from_case = equation._read({**case.settings, "case": case_name}) if case else {}
     base = merge(equation, [defaults, equation._read(equation.defaults), from_case])
-    settings = defaults | merge(equation, [base if earlier is None else earlier, *layers])
+    layers = [base if earlier is None else earlier, *layers]
+    settings = defaults | merge(equation, layers)
+    _settle_names(settings, given)
+    if AS_TEXT[0] in known.values():
+        keep_latest(settings, layers)
 
     if "cells" not in given and earlier is None:
         nodes = mesh_nodes(settings.get("mesh"))

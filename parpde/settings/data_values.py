@@ -1,6 +1,7 @@
 """Reading a setting that takes a function: a number, text, @FILE, a callable or an array."""
 
 import os
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,18 @@ def function(value: Any) -> Any:
         except ValueError:
             raise InputError("the rows differ in length. Give a rectangular array.") from None
     return scalar(value.item() if hasattr(value, "__array__") else value)
+
+
+def piece(value: Any) -> Any:
+    """Like a function, but a list of up to three texts or numbers is a vector, as in TOML."""
+
+    def as_text(item: Any) -> str | None:
+        if not isinstance(item, (list, tuple)):
+            return str(item) if isinstance(item, (str, Real)) else None
+        parts = [as_text(part) for part in item] if 0 < len(item) <= 3 else [None]
+        return None if None in parts else f"({', '.join(map(str, parts))})"
+
+    return function(as_text(value) or value if isinstance(value, (list, tuple)) else value)
 
 
 def functions(value: Any) -> list[Any]:

@@ -7,6 +7,7 @@ from functools import partial
 
 from parpde.settings import data_values, values
 from parpde.settings.conditions import KINDS, read_conditions
+from parpde.settings.text_equations import read_equations, read_right_side
 
 
 class Role(Enum):
@@ -26,6 +27,7 @@ class Setting:
     placeholder: str  # empty for a switch
     help: str
     keyed: bool = False  # repeatable; a later layer replaces only the keys that it gives
+    repeated: bool = False  # repeatable, without keys
 
     @property
     def flag(self) -> str:
@@ -57,9 +59,17 @@ COMMON = (
     Setting(
         "param",
         _METHOD,
-        values.named("parameter", values.number),
+        values.named("parameter", values.scalar),
         "NAME=VALUE",
-        "a constant for expressions and built-in cases",
+        "a constant for expressions and built-in cases; it may use earlier ones",
+        keyed=True,
+    ),
+    Setting(
+        "let",
+        _PROBLEM,
+        values.named("piece", data_values.piece),
+        "NAME=EXPR",
+        "a named piece for other expressions: a scalar, a vector (a, b) or @FILE",
         keyed=True,
     ),
     Setting(
@@ -122,6 +132,24 @@ ADAPTIVE = (
     Setting("tol", _CONTROL, values.positive, "TOL", "adapt the step to this error in each"),
     Setting("dt_min", _CONTROL, values.positive, "DT", "the shortest adaptive step"),
     Setting("dt_max", _CONTROL, values.positive, "DT", "the longest step that parpde chooses"),
+)
+AS_TEXT = (
+    Setting(
+        "pde",
+        _PROBLEM,
+        read_equations,
+        "EQUATION",
+        "as in 'u_t = div(k*grad(u)) - u*u_x', with C*u_t or u_tt too; one for each field",
+        repeated=True,
+    ),
+    Setting(
+        "rhs",
+        _PROBLEM,
+        values.named("field", read_right_side),
+        "FIELD=EXPR",
+        "the same as --pde 'FIELD_t = EXPR'",
+        keyed=True,
+    ),
 )
 PETSC = Setting("petsc", _CONTROL, values.text, "OPTIONS", "PETSc options, as in '-pc_type mg'")
 

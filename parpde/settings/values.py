@@ -191,11 +191,6 @@ def named(role: str, read: Reader) -> Reader:
             if not key:
                 raise InputError(f"{item!r} names no {role}. Write NAME=VALUE.")
             check_name(key, role)
-        result = {key: read(item) for key, item in pairs(value)}
-        for key, item in pairs(value):
-            if isinstance(item, str) and isinstance(result[key], float):
-                for other in words(item) & result.keys():
-                    raise InputError(f"{key} cannot use the {role} '{other}'. Give its value.")
-        return result
+        return {key: read(item) for key, item in pairs(value)}
 
     return read_all
