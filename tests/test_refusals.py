@@ -24,7 +24,7 @@ REFUSALS = {
     "heat --cells 8 --domain 0:1,0:1": "same number",
     "heat --case plate --cells 8": "--cells 64,64",
     "burgers --cells 8,8": "not 2-D",
-    "heat --t-end -1": "0 or more",
+    "heat --t-end -1": "before the start",
     "heat --initial 9**9**9": "too large",
     "heat --initial 1/x": "inf at x = 0",
     "heat --initial sqrt(x-0.5)": "nan at x = 0",

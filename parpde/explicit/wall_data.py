@@ -39,7 +39,7 @@ class WallTable:
         ]
         # The data's address and its stride in time, alpha's address, and their strides in space.
         self.words = np.array([0, 0, self._alpha.ctypes.data, *strides[::-1], 0, 0], dtype=np.int64)
-        self._set(wall.values(self._points, 0.0), 1)
+        self._set(wall.values(self._points, recording.problem.t_start), 1)
 
     def _set(self, values: Array, steps: int) -> None:
         self._data = np.empty((steps, *self._alpha.shape))

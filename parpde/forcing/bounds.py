@@ -154,9 +154,10 @@ class Search:
             sampled = np.where(seen > 0, signal.swing / (parts * seen), np.inf)
             tight = _LOOSE * step >= sampled
             done = (step >= cap) | (length <= np.where(tight, _STEPS_IN_A_CELL, 2) * step)
-            finest = np.maximum(signal.shortest * span, 256 * np.spacing(boxes[:, 0, 1]))
+            round_off = 256 * np.spacing(np.abs(boxes[:, 0, 1]))
+            finest = np.maximum(signal.shortest * span, round_off)
             exhausted = (length <= finest) & ((sampled == 0) | (length <= _SHORTEST * span))
-            exhausted |= length <= 256 * np.spacing(boxes[:, 0, 1])
+            exhausted |= length <= round_off
             least = np.where(exhausted & ~done, length, 0.0)
             if (~done).sum() > _MOST_BOXES:
                 exhausted[:] = True

@@ -87,14 +87,14 @@ def _graded(limits: Array, span: Span) -> tuple[Array, Array]:
     places = np.searchsorted(edges, limits[:, :2]).tolist()
     for (first, last), step in zip(places, limits[:, 2].tolist(), strict=True):
         steps[first:last] = step
-    steps = np.maximum(steps, 64 * np.spacing(edges[1:]))
+    steps = np.maximum(steps, 64 * np.spacing(np.abs(edges[1:])))
     longest = (span.stop - span.start) / STEPS_FOR_EACH_OUTPUT
     while True:
         at_edges = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
         slope = _GRADING * (edges - span.start)
         rising = np.minimum.accumulate(at_edges - slope) + slope
         falling = np.minimum.accumulate((at_edges + slope)[::-1])[::-1] - slope
-        at_edges = np.maximum(np.minimum(rising, falling), 64 * np.spacing(edges))
+        at_edges = np.maximum(np.minimum(rising, falling), 64 * np.spacing(np.abs(edges)))
         graded = np.minimum(at_edges[:-1], at_edges[1:])
         uneven = (_GRADING * np.diff(edges) > graded) & (2 * graded < steps) & (graded < longest)
         if not uneven.any():

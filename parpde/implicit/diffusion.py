@@ -26,7 +26,7 @@ _LOWER, _UPPER = slice(None, -1), slice(1, None)
 class Diffusion(Operator):
     elliptic = True
 
-    def __init__(self, grid: Grid, diffusivity: Datum, walls: Walls) -> None:
+    def __init__(self, grid: Grid, diffusivity: Datum, walls: Walls, start: float = 0.0) -> None:
         self.grid, self.diffusivity, self.walls = grid, diffusivity, walls
         self.solves_itself = diffusivity.constant is not None
         self.positive = all(wall.alpha >= 0 for wall in walls.values())
@@ -56,7 +56,7 @@ class Diffusion(Operator):
                         wall, layer = walls[a, side], cut(a, wall_layer(side))
                         at = wall_points(grid.axes, indices, a, side)
                         if wall.data is not None:
-                            wall.data.checked(at)
+                            wall.data.checked(at, start)
                         if wall.kind == "dirichlet":
                             self._pinned.append((layer, wall, at))
                         elif not wall.reflects:

@@ -38,7 +38,9 @@ class HeatSystem(System):
         self._source_slope = source_slope(self._source, problem)
         self._rate = None if self._source_slope is None else self._source_slope.constant
         self.linear = self._rate is not None
-        self.operator = Diffusion(grid, problem.datum("diffusivity"), problem.walls["u"])
+        self.operator = Diffusion(
+            grid, problem.datum("diffusivity"), problem.walls["u"], problem.t_start
+        )
         self.operator.solves_itself &= self.linear
         self.operator.positive &= self._rate is not None and self._rate <= 0
         self._fixed_source = None

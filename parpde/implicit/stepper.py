@@ -76,7 +76,8 @@ class ImplicitStepper(Stepper):
             clock.tol = clock.tol or DEFAULT_TOL
             self.data_parts = _PARTS_TO_NOTICE
         else:
-            usual = self.memory.setdefault("dt", settings["t_end"] / DEFAULT_STEPS or 1.0)
+            length = settings["t_end"] - self.problem.t_start
+            usual = self.memory.setdefault("dt", length / DEFAULT_STEPS or 1.0)
             self.fixed_step = settings.get("dt_max", usual)
             self.data_parts = _PARTS_TO_RESOLVE * usual / self.fixed_step
         self._system.pin(clock.t, self._u)
@@ -88,7 +89,8 @@ class ImplicitStepper(Stepper):
         if fault:
             raise InputError(f"at the start {fault}. Check the equation, walls and initial data.")
         if not clock.wanted:
-            clock.wanted = self.fixed_step or clock.dt_min or _FIRST_STEP * (first_output or 1.0)
+            first_span = first_output - self.problem.t_start or 1.0
+            clock.wanted = self.fixed_step or clock.dt_min or _FIRST_STEP * first_span
         self._integrator = self._start_integrator(clock.wanted)
         self._scale = ErrorScale(self.grid, self.memory, self._parts(self._u))
 

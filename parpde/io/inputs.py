@@ -15,7 +15,7 @@ from parpde.expressions.advice import for_names_without_value
 from parpde.expressions.notation import tokenize_derivatives
 from parpde.expressions.paper import Scope, parse_equation, parse_piece, parse_scalar
 from parpde.expressions.parser import DIFFERENTIAL, GRID_FUNCTIONS
-from parpde.expressions.tree import Expr, lift
+from parpde.expressions.tree import Expr, lift, substitute
 from parpde.grid.axis import Axis
 from parpde.grid.data import Datum, Formula, Function, argument_names
 from parpde.grid.sources import bind_to_grid
@@ -25,6 +25,7 @@ from parpde.io.given_data import to_datum
 from parpde.io.labelled import Labelled
 from parpde.io.parameters import Parameters, in_order_of_use
 from parpde.io.placing import Request, spanning
+from parpde.io.samples import Frozen
 
 
 @dataclass(frozen=True)
@@ -151,15 +152,22 @@ class UserInputs:
             return _Unavailable(label, f"was a Python {given.kind}, which is not stored. {cure}")
         if is_reference(given):
             return self._from_file(self._request(label, variables, wall), given)
+        is_initial = label.startswith("initial ")
+        if isinstance(given, str) and is_initial:
+            return Formula(
+                label, substitute(self.tree(label, given, ("t",), {}), {"t": self._run[0]}), axes
+            )
         if isinstance(given, str):
             variables = [*variables, *self._fields] if wall else variables
             return Formula(label, self.tree(label, given, variables, {}), axes)
         if callable(given):
             allowed = [*(axis.name for axis in axes), *variables]
             allowed += self._fields_for(label, given, allowed) if wall else []
-            function = Function(label, given, allowed, self._parameters.values_by_name)
+            constants = self._parameters.values_by_name
+            at_start = is_initial and argument_names(given, allowed, constants) is None
+            function = Function(label, given, allowed + ["t"] * at_start, constants)
             self._parameters.use(function.arguments)
-            return function
+            return Frozen(function, self._run[0]) if at_start else function
         request = replace(self._request(label, variables, wall), from_python=True)
         if isinstance(given, Labelled):
             return to_datum(replace(request, picked=given.picked), given.contents)

@@ -52,6 +52,7 @@ class Problem:
     initial: dict[str, Datum]
     note: Callable[[str], None]  # tells the user something, once and from one rank
     exact: dict[str, Datum] = field(default_factory=dict)
+    t_start: float = 0.0
     positive: tuple[str, ...] = ()
     staggered: tuple[str, ...] = ()  # fields on the cell centres of a grid of nodes
     volume_data: list[Datum] = field(default_factory=list)  # all that the equation reads but walls

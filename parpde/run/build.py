@@ -95,7 +95,7 @@ def build_problem(
     )
     for text in settled.notes:
         note(text)
-    run = (0.0, settings.get("t_end", 0.0))
+    run = (settled.t_start, settings.get("t_end", 0.0))
     inputs = UserInputs(
         axes, parameters, restarting, fields, note, run, pieces, velocities(settings)
     )
@@ -117,6 +117,7 @@ def build_problem(
     )
     walls = StatedWalls(sides, axes, list(conditions), fields, steady, equation._mirror_sign)
     problem = Problem(settings, comm, axes, fields, inputs, walls, initial, note)
+    problem.t_start = settled.t_start
     problem.positive, problem.staggered = equation.positive, equation._staggered()
 
     exact, case = settings["exact"], settled.case

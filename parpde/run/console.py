@@ -70,7 +70,7 @@ class Console:
             print("\r" + " " * self._bar_length + "\r", end="", file=sys.stderr, flush=True)
             self._bar_length = 0
 
-    def progress(self, t: float, end: float, steps: int) -> None:
+    def progress(self, t: float, end: float, steps: int, start: float = 0.0) -> None:
         now = time.monotonic()
         if self._start is None:
             self._start = now, t
@@ -79,11 +79,12 @@ class Console:
         if not self._speaks or self._quiet or now < self._next_report or done <= 0:
             return
         left = clock_text(min(elapsed * (end - t) / done, 1e9))
-        text = f"{t / end:4.0%}  t = {t:.6g}  step {steps}  {left} left"
+        share = (t - start) / (end - start)
+        text = f"{share:4.0%}  t = {t:.6g}  step {steps}  {left} left"
         if self._terminal:
             columns = shutil.get_terminal_size().columns - 1
             width = max(5, min(30, columns - 52))
-            line = f"[{'#' * round(width * t / end):<{width}}] {text}"[:columns]
+            line = f"[{'#' * round(width * share):<{width}}] {text}"[:columns]
             print("\r" + line.ljust(self._bar_length), end="", file=sys.stderr, flush=True)
             self._bar_length, self._next_report = len(line), now + _BAR_SECONDS
         else:

@@ -79,6 +79,8 @@ class Equation:
                 listing = f"{', '.join(options)} (the first is the default)"
                 found.append(Setting(name, Role.METHOD, values.one_of(options), "NAME", listing))
         found += [declared.walls(cls._wall_kinds())] if cls._has_walls() else []
+        if cls.schemes and "t_start" not in cls.coefficients:
+            found.append(declared.T_START)
         found += declared.IN_TIME if cls.schemes else [declared.PETSC]
         if any(cls.schemes.values()):
             found += declared.EXPLICIT

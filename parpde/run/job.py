@@ -95,7 +95,8 @@ class _Job:
         if not equation._reads_parameters_late:
             refuse_unused_parameters(problem, settled.given)
         self.snapshots = (settled.case or Case({})).snapshots
-        self.first_output = OutputTimes(settled.settings, self.snapshots).after(0.0)
+        start = problem.t_start
+        self.first_output = OutputTimes(settled.settings, start, self.snapshots).after(start)
         sizes = [axis.size for axis in problem.axes]
         compiles = bool(equation.schemes.get(settled.settings.get("scheme", "")))
         require_memory(comm, math.prod(sizes), self.method.bytes_per_point, compiles)
@@ -199,7 +200,13 @@ class _Job:
             declared = self.equation._read(self.equation.defaults).get("param", ())
             with together(grid.comm):
                 refuse_unused_parameters(self.problem, self.settled.given, declared)
-        times = OutputTimes(settings, self.snapshots, stepper.fixed_step, bool(stepper.forcing))
+        times = OutputTimes(
+            settings,
+            self.problem.t_start,
+            self.snapshots,
+            stepper.fixed_step,
+            bool(stepper.forcing),
+        )
 
         stored = self._stored_settings()
         archive = Archive(self.path, self.folder, stepper, stored) if self.path else None

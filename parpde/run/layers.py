@@ -32,6 +32,7 @@ class Settled:
     borrowed: list[str]  # parts of the problem that came from a case the user did not name
     notes: list[str]  # for the user
     default_sides: list[str]  # each FIELD.SIDE that has the equation's default wall
+    t_start: float
 
 
 def merge(equation: Equation, layers: Sequence[Layer]) -> Layer:
@@ -138,6 +139,7 @@ def _differences(equation: Equation, first: Layer, second: Layer, *roles: Role) 
         # Walls are compared side by side, as their order matters and their spelling does not.
         value: Any = _sides(equation, settings) if name == "bc" else settings.get(name)
         value = Parameters(value or {}).values_by_name if name == "param" else value
+        value = 0.0 if name == "t_start" and value is None else value
         return without_folders(encode(value))
 
     names = [name for name, setting in equation._settings().items() if setting.role in roles]
@@ -207,7 +209,8 @@ def settle(
             raise InputError(f"{known[name].flag} would be ignored, as {reason}. Remove it.")
         if name not in defaults:
             settings.pop(name, None)
-    _check_steps(settings, given)
+    t_start = settings.get("t_start", 0.0) if declared.T_START in known.values() else 0.0
+    _check_steps(settings, given, t_start)
     if earlier is not None:
         _check_restart(equation, earlier, settings)
     case_axes = len(from_case.get("cells") or settings["cells"])
@@ -219,7 +222,7 @@ def settle(
         default_sides = _default_sides(equation, settings, merge(equation, [from_case, given]))
     else:
         default_sides = _stored_default_sides(equation, stored, settings)
-    return Settled(settings, case, changed, given, borrowed, notes, default_sides)
+    return Settled(settings, case, changed, given, borrowed, notes, default_sides, t_start)
 
 
 def _default_sides(equation: Equation, settings: Layer, stated: Layer) -> list[str]:
@@ -252,10 +255,20 @@ def _check_dimension(settings: Layer, case: Layer, dimension: int) -> None:
         )
 
 
-def _check_steps(settings: Layer, given: Layer) -> None:
+def _check_steps(settings: Layer, given: Layer, t_start: float) -> None:
     if settings.get("dt_min", 0) > settings.get("dt_max", float("inf")):
         raise InputError(f"dt_min = {settings['dt_min']:g} is above dt_max. Lower it.")
-    if max(given.get("times", []), default=0) > settings.get("t_end", 0):
+    if settings.get("t_end", 0) < t_start:
+        raise InputError(
+            f"t_end = {settings['t_end']:.12g} is before the start, at t = {t_start:.12g}. "
+            "Raise --t-end, which is a time and not a duration, or lower --t-start."
+        )
+    if min(given.get("times") or [t_start]) < t_start:
+        raise InputError(
+            f"--times begins at {min(given['times']):g}, but the run starts at {t_start:g}. "
+            "Leave that time out, or lower --t-start."
+        )
+    if max(given.get("times") or [t_start]) > settings.get("t_end", 0):
         raise InputError(
             f"--times goes on to {max(given['times']):g}, but the run ends at "
             f"{settings['t_end']:g}. Raise --t-end."

@@ -68,7 +68,7 @@ class Loop:
         """Go on to the end. Returns the reason if the run stops sooner."""
         stepper, stopwatch, console = self._stepper, self._stopwatch, self._console
         steps, first_batch = stepper.stride, True
-        console.progress(stepper.clock.t, times.end, stepper.clock.accepted)
+        console.progress(stepper.clock.t, times.end, stepper.clock.accepted, times.start)
         while stepper.clock.t < times.end:
             target, before = times.after(stepper.clock.t), stepper.clock.accepted
             with stopwatch.timing("solve"):
@@ -80,7 +80,7 @@ class Loop:
             first_batch = False
             if clock.t == target:
                 self.save()
-            console.progress(clock.t, times.end, clock.accepted)
+            console.progress(clock.t, times.end, clock.accepted, times.start)
             stop = verdict.stop if clock.t < times.end else None
             if (stop or verdict.checkpoint) and self._saved_step != clock.accepted:
                 self.save(checkpoint=True)

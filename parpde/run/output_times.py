@@ -1,5 +1,6 @@
 """When snapshots are written."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Mapping
 from fractions import Fraction
@@ -19,34 +20,40 @@ class OutputTimes:
     def __init__(
         self,
         settings: Mapping[str, Any],
+        start: float,
         default_count: int,
         fixed_step: float | None = None,
         driven: bool = False,
     ) -> None:
-        self.end = settings.get("t_end", 0.0)
-        end = Fraction(repr(self.end))
+        self.start, self.end = start, settings.get("t_end", 0.0)
+        self._first = Fraction(repr(start))
+        length = Fraction(repr(self.end)) - self._first
         self._listed = settings.get("times")
-        self._period = end / settings.get("snapshots", default_count)
+        self._period = length / settings.get("snapshots", default_count)
         if "every" in settings:
             self._period = Fraction(repr(settings["every"]))
-        if end and end / self._period > MAX_SNAPSHOTS:
+        if length and length / self._period > MAX_SNAPSHOTS:
             raise InputError(
-                f"that makes {float(end / self._period):.3g} snapshots, and the limit is "
+                f"that makes {float(length / self._period):.3g} snapshots, and the limit is "
                 f"{MAX_SNAPSHOTS}. Write less often."
             )
-        if fixed_step and end and not settings.keys() & set(OUTPUT_CHOICES):
+        if fixed_step and length and not settings.keys() & set(OUTPUT_CHOICES):
             # Times that nobody asked for must not change the step, so they fall on steps.
-            steps = count_steps(self.end, fixed_step)
+            steps = count_steps(float(length), fixed_step)
             count = 1 if settings["no_output"] and not driven else default_count
             marks = sorted({round(k * steps / count) for k in range(1, count + 1)})
-            self._listed = [float(end * mark / steps) for mark in marks]
+            self._listed = [float(self._first + length * mark / steps) for mark in marks]
 
     def after(self, t: float) -> float:
-        t *= 1 + _SAME_TIME
+        t += self._round_off(t)
         if self._listed is not None:
             following = [*self._listed, self.end][bisect_right(self._listed, t)]
         elif self._period:
-            following = float((Fraction(t) // self._period + 1) * self._period)
+            periods = (Fraction(t) - self._first) // self._period + 1
+            following = float(self._first + periods * self._period)
         else:
             following = self.end
-        return float(following if following < self.end * (1 - _SAME_TIME) else self.end)
+        return float(following if following < self.end - self._round_off(self.end) else self.end)
+
+    def _round_off(self, t: float) -> float:
+        return max(_SAME_TIME * (t - self.start), 2 * math.ulp(t))

@@ -87,6 +87,9 @@ COMMON = (
     _switch("json", _JOB, "print the summary as one JSON object"),
     _switch("quiet", _JOB, "print no progress and no summary"),
 )
+T_START = Setting(
+    "t_start", _PROBLEM, values.number, "T", "the time of the initial data (default 0)"
+)
 IN_TIME = (
     Setting(
         "initial",
@@ -96,7 +99,7 @@ IN_TIME = (
         "initial data, or @FILE[:NAME] for a table, array, picture or snapshot",
         keyed=True,
     ),
-    Setting("t_end", _CONTROL, values.above(0, or_equal=True), "T", "the time to stop at"),
+    Setting("t_end", _CONTROL, values.number, "T", "the time to stop at"),
     Setting("dt", _CONTROL, values.positive, "DT", "a fixed step, shortened to land on outputs"),
     Setting("snapshots", _CONTROL, values.whole, "K", "write after each of K equal intervals"),
     Setting("every", _CONTROL, values.positive, "T", "write with this period"),

@@ -140,7 +140,7 @@ def scalar(value: Any) -> float | str:
 def times(value: Any) -> list[float]:
     if isinstance(value, str) and re.search(r"(?<![\w.])[0-9]+,0[0-9]", value):
         raise InputError(f"a comma in '{value}' seems to be within a number. {for_comma(value)}")
-    return sorted({above(0, or_equal=True)(item) for item in items(value)})
+    return sorted({number(item) for item in items(value)})
 
 
 def duration(value: Any) -> float:

@@ -43,7 +43,8 @@ class TimeController:
         span = target - self.t
         if not longest > 8 * math.ulp(self.t) or span / longest > 1e18:
             raise RunError(f"the step shrank to {longest:.3g} at t = {self.t:.9g}")
-        count = count_steps(span, longest)
+        # Far from t = 0, the round-off in the times must not ask for another step.
+        count = count_steps(span - 4 * math.ulp(target), longest)
         slack = (not exactly) * _WHOLE_STEP * span / count + 8 * math.ulp(target)
         # Steps that differ only by round-off count as unchanged, so operators can be kept.
         if abs(self.dt * count - span) > slack:

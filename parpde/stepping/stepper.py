@@ -37,11 +37,12 @@ class Stepper(ABC):
         self.clock = TimeController(
             settings.get("tol"), settings.get("dt_min", 0.0), settings.get("dt_max", np.inf)
         )
+        self.clock.t = self.clock.origin = self.clock.landed = problem.t_start
         # Numbers besides the clock's that an exact continuation needs.
         self.memory: dict[str, Any] = {}
         drivers = [*drivers_of(problem), *drivers]
         end = settings.get("t_end", 0.0)
-        self.forcing = Forcing(drivers, grid.comm, 0.0, end, self.clock.dt_min)
+        self.forcing = Forcing(drivers, grid.comm, problem.t_start, end, self.clock.dt_min)
         self._chooses_steps = "dt" not in settings
         self._leg, self._target, self._remaining = Leg(0.0, 0.0, 0.0), 0.0, 0
         for setting in ("dt", "dt_min"):

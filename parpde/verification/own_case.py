@@ -84,7 +84,8 @@ def _refined_steps(settings: dict[str, Any], own: dict[str, Any], factor: float)
     if "dt" in settings:
         return {"dt": settings["dt"] / factor}
     if settings["scheme"] not in ("trbdf2", "sdole"):
-        return {"dt_max": settings.get("dt_max", settings["t_end"] / DEFAULT_STEPS) / factor}
+        length = settings["t_end"] - settings.get("t_start", 0.0)
+        return {"dt_max": settings.get("dt_max", length / DEFAULT_STEPS) / factor}
     power = 3 if settings["scheme"] == "trbdf2" else 2
     limits: dict[str, Any] = {
         name: settings[name] / factor for name in ("dt_min", "dt_max") if name in settings
