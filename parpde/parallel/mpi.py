@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -96,7 +96,8 @@ def mpi() -> Any:
 
 def duplicate(comm: Comm) -> Comm:
     """Threads that solve at once all start from one communicator, which allows one at a time."""
-    with _one_thread:
+    # With more ranks, a thread that waits under the lock could keep out the one it waits for.
+    with _one_thread if comm.size == 1 else nullcontext():
         return comm.Dup()
 
 
