@@ -20,6 +20,7 @@ from parpde.parallel.mpi import Comm, mpi
 from parpde.parallel.partition import block_edges
 
 _PIECE_VALUES = 1 << 17  # keeps copies small, and every MPI-IO call far below 2 GB
+_LARGEST_ROUND = 1 << 28  # bytes that one rank may gather in a collective write
 
 
 @dataclass
@@ -45,11 +46,18 @@ class Block:
         whole, upper = self.grid.comm.allreduce(sums)
         return int(whole), int(upper)
 
+    def _piece_edges(self) -> list[int]:
+        count = math.ceil(self.grid.max(self.values.size) / _PIECE_VALUES)
+        return block_edges(len(self.values), count)
+
     def pieces(self) -> Iterator[tuple[int, Array]]:
         """Contiguous copies of runs of rows, as many on every rank, so some may be empty."""
-        count = math.ceil(self.grid.max(self.values.size) / _PIECE_VALUES)
-        for start, stop in pairwise(block_edges(len(self.values), count)):
+        for start, stop in pairwise(self._piece_edges()):
             yield start, np.ascontiguousarray(self.values[start:stop], dtype="<f8")
+
+    def bytes_at_once(self) -> int:
+        """The most that all ranks together pass to one write."""
+        return int(self.grid.comm.allreduce(self.values[: self._piece_edges()[1]].nbytes))
 
     def parts_in(self, file: Any) -> Iterator[tuple[slice, Array]]:
         """What an open file holds in this block's place, a run of rows at a time."""
@@ -131,12 +139,27 @@ def write_by_driver(path: str, blocks: Sequence[Block], comm: Comm) -> None:
     file.close()  # not in a `finally`: closing is collective, and a rank that fails is alone
 
 
+@contextmanager
+def _hints(blocks: Sequence[Block]) -> Iterator[Any]:
+    """Open MPI hangs if a collective write fails with rounds still to go, so make room for one."""
+    MPI = mpi()
+    hints = MPI.Info.Create()
+    if MPI.get_vendor()[0] == "Open MPI" and not blocks[0].is_contiguous_in_file:
+        # A round uses half of the buffer, and only the part that it fills takes memory.
+        room = min(max(block.bytes_at_once() for block in blocks), _LARGEST_ROUND)
+        hints.Set("cb_buffer_size", str(2 * room + 4096))
+    try:
+        yield hints
+    finally:
+        hints.Free()
+
+
 def write_by_offsets(
     path: str, blocks: Sequence[Block], offsets: Sequence[int], comm: Comm
 ) -> None:
     MPI = mpi()
-    with together(comm):
-        file = MPI.File.Open(comm, path, MPI.MODE_WRONLY)
+    with _hints(blocks) as hints, together(comm):
+        file = MPI.File.Open(comm, path, MPI.MODE_WRONLY, hints)
     for block, offset in zip(blocks, offsets, strict=True):
         if block.is_contiguous_in_file:
             offset += 8 * block.grid.start[-1] * math.prod(block.whole_shape[1:])

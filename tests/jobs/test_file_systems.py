@@ -15,6 +15,8 @@ LEVEL = {"cells": "255,15", "initial": 1, "bc": "neumann:0", "t_end": 1e-4, "sna
 LEVEL |= {"scheme": "ftcs"}
 RAMP = LEVEL | {"cells": "15,255", "initial": "1 + x*y"}
 ROMIO = {"OMPI_MCA_io": "^ompio"}
+# As if there were many more ranks than Open MPI's buffer holds pieces.
+SMALL_ROUNDS = {"OMPI_MCA_io_ompio_bytes_per_agg": "4096", "OMPI_MCA_fcoll_vulcan_async_io": "2"}
 BY_DRIVER = {"PARPDE_IO": "mpio" if h5py.get_config().mpi else "mpi-io"}
 
 
@@ -33,6 +35,7 @@ def assert_as_on_a_sound_disk(settings, folder="run"):
     [
         pytest.param(LEVEL, 4, {}, "pwrite", errno.EDQUOT, {}, id="collective"),
         pytest.param(LEVEL, 4, BY_DRIVER, "pwrite", errno.EDQUOT, {"bytes": 1000}, id="driver"),
+        pytest.param(LEVEL, 3, SMALL_ROUNDS, "pwrite", errno.EDQUOT, {}, id="many ranks"),
         pytest.param(LEVEL, 2, ROMIO, "pwrite", errno.EDQUOT, {}, id="ROMIO"),
         pytest.param(RAMP, 3, {}, "pwrite", 0, {"rank": 2}, id="lost on one rank"),
         pytest.param(RAMP, 0, {}, "write", errno.EDQUOT, {"after": 1}, id="inside HDF5"),
@@ -43,7 +46,7 @@ def test_a_snapshot_that_was_not_stored_gets_no_name(
     settings, ranks, variables, call, code, choices, fault
 ):
     failing = fault(call, code, path="snapshot_000001", **choices)
-    err = heat(settings, ranks=ranks, status=1, **failing, **variables).stderr
+    err = heat(settings, ranks=ranks, status=1, seconds=60, **failing, **variables).stderr
     assert (err.count("cannot write run/snapshot_000001.h5"), "Traceback" in err) == (1, False)
     assert call == "pwrite" or os.strerror(code) in err
     assert [path.name for path in Path("run").glob("snapshot*")] == ["snapshot_000000.h5"]
