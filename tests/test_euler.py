@@ -158,7 +158,10 @@ def test_a_tube_along_any_axis_is_the_same_tube():
 def test_the_quadrants_keep_their_symmetry():
     fields = solve("euler", case="quadrants", cells=(60, 60), t_end=0.3).fields
     assert abs(fields["u"] - fields["v"].T).mean() < 5e-3
-    assert fields["rho"].max() > 1.5
+
+
+def test_the_quadrants_shocks_compress_the_gas_where_they_cross():
+    assert solve("euler", case="quadrants", cells=(120, 120), t_end=0.3).fields["rho"].max() > 1.6
 
 
 def test_lost_positivity_ends_the_run_and_is_never_stored():

@@ -1,6 +1,7 @@
 """Schemes for the Euler equations. The state is primitive; the updates are conservative."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from parpde.equations.finite_volume import slope, split
 from parpde.errors import InputError
@@ -9,6 +10,7 @@ from parpde.expressions.tree import Expr, Operand, maximum, minimum, sqrt, total
 
 VELOCITIES = ("u", "v", "w")
 _HIGHEST_FACE_CFL = 0.97
+_WEAKEST_SHOCK = 1.2  # the ratio of pressures across two cells at which damping sets in
 
 
 @dataclass
@@ -81,10 +83,23 @@ def _discount_face_signals(step: Step) -> None:
     )
 
 
-def _faces(step: Step, gas: State, axis: int) -> tuple[State, State]:
-    """Hancock's predictor: the cell's lower and upper face values half a step on."""
+def _shock_alongside(step: Step, fields: dict[str, Expr], axis: int) -> Expr:
+    """From 0 to 1, how surely the cell is within a shock that travels along another axis."""
+    ratios = []
+    for other in (a for a in step.axes if a != axis):
+        below, above = (fields["p"].shift(other, side) for side in (-1, 1))
+        speed = fields[VELOCITIES[other]]
+        compressed = speed.shift(other, -1) > speed.shift(other, 1)
+        ratios.append(where(compressed, maximum(below, above) / minimum(below, above), 0))
+    return minimum(maximum(_WEAKEST_SHOCK, *ratios) - _WEAKEST_SHOCK, 1)
+
+
+def _faces(step: Step, gas: State, axis: int, shock: Operand) -> list[Expr]:
+    """Hancock's predictor: the cell's lower and then its upper face values half a step on."""
     half, u = 0.5 * step.dt / step.h[axis], gas.velocity[0]
     change = State.of([slope(step, value, axis) for value in gas.values])
+    # Slopes would hide a long ripple in a shock from the flux that is to damp it.
+    change.velocity[1:] = [(1 - shock) * d for d in change.velocity[1:]]
     squeeze = change.velocity[0]
     drift = [u * d for d in change.values]
     drift[0] += gas.rho * squeeze
@@ -96,12 +111,20 @@ def _faces(step: Step, gas: State, axis: int) -> tuple[State, State]:
     middle = [where(positive, m, value) for m, value in zip(middle, gas.values, strict=True)]
     reach = [where(positive, r, 0) for r in reach]
     lower = [m - r for m, r in zip(middle, reach, strict=True)]
-    stored = step.store(*lower, *(m + r for m, r in zip(middle, reach, strict=True)))
-    return State.of(stored[: len(lower)]), State.of(stored[len(lower) :])
+    return lower + [m + r for m, r in zip(middle, reach, strict=True)]
 
 
-def _hllc_flux(left: State, right: State, gamma: float) -> tuple[list[Expr], Expr]:
-    """The flux between two states, and the fastest signal."""
+class _Waves(NamedTuple):
+    """The speeds of the waves between two states, and the mass that crosses the outer two."""
+
+    slow: Expr
+    contact: Expr
+    fast: Expr
+    slow_mass: Expr
+    fast_mass: Expr
+
+
+def _waves(left: State, right: State, gamma: float) -> _Waves:
     ul, ur = left.velocity[0], right.velocity[0]
     zl, zr = sqrt(gamma * left.p * left.rho), sqrt(gamma * right.p * right.rho)
     middle = ((zl * ul + zr * ur) + (left.p - right.p)) / (zl + zr)
@@ -112,6 +135,11 @@ def _hllc_flux(left: State, right: State, gamma: float) -> tuple[list[Expr], Exp
     mr = zr + piston * right.rho * maximum(middle - ur, 0)
     slow, fast = ul + ml / left.rho, ur + mr / right.rho
     contact = ((right.p - left.p) + (ml * ul - mr * ur)) / (ml - mr)
+    return _Waves(slow, contact, fast, ml, mr)
+
+
+def _hllc_flux(left: State, right: State, waves: _Waves, gamma: float) -> list[Expr]:
+    slow, contact, fast, *_ = waves
     # Only the side that the face lies on is needed; a supersonic wave counts as standing still.
     on_left = contact >= 0
     gas = State.of([where(on_left, a, b) for a, b in zip(left.values, right.values, strict=True)])
@@ -120,8 +148,32 @@ def _hllc_flux(left: State, right: State, gamma: float) -> tuple[list[Expr], Exp
     u, state = gas.velocity[0], gas.conserved(gamma)
     lag, gain = wave - u, crossing * (contact - u) / (wave - contact)
     jumps = [gas.rho, gas.rho * wave, *state[2:-1], state[-1] + gas.p + gas.rho * lag * contact]
-    flux = [f + gain * jump for f, jump in zip(gas.flux(gamma), jumps, strict=True)]
-    return flux, maximum(-slow, fast)
+    return [f + gain * jump for f, jump in zip(gas.flux(gamma), jumps, strict=True)]
+
+
+def _blended_flux(left: State, right: State, waves: _Waves, gamma: float, hll: Expr) -> list[Expr]:
+    """(1 - hll) of HLLC's flux and `hll` of HLL's, which damps contacts and shear.
+
+    Both are a share of each side's own flux, and some of each side's state. Blending those
+    factors costs half as much as working out both fluxes.
+    """
+    ul, ur, on_left = left.velocity[0], right.velocity[0], waves.contact >= 0
+    back, forth = minimum(waves.slow, 0), maximum(waves.fast, 0)
+    sides = ((ul, ur), (waves.slow, waves.fast), (back, forth), (waves.slow_mass, waves.fast_mass))
+    u, wave, crossing, mass = (where(on_left, *pair) for pair in sides)
+    gain = ((1 - hll) * crossing) * (waves.contact - u) / (wave - waves.contact)
+    hll_share = hll * forth / (forth - back)
+    share, swap = where(on_left, hll_share + (1 - hll), hll_share), -back * hll_share
+    vl, vr = share * ul, (1 - share) * ur
+    vl, vr = where(on_left, vl + gain, vl), where(on_left, vr, vr + gain)
+    ml, mr = (vl + swap) * left.rho, (vr - swap) * right.rho
+    speeds = list(zip(left.velocity, right.velocity, strict=True))
+    along, *across = (ml * a + mr * b for a, b in speeds)
+    kinetic = 0.5 * total(ml * a * a + mr * b * b for a, b in speeds)
+    drop, push = left.p - right.p, gain * mass
+    heat = (vl * left.p + vr * right.p) * (gamma / (gamma - 1)) + swap * (drop / (gamma - 1))
+    force = right.p + share * drop + push
+    return [ml + mr, along + force, *across, heat + push * waves.contact + kinetic]
 
 
 def hllc(step: Step) -> dict[str, Expr]:
@@ -132,9 +184,21 @@ def hllc(step: Step) -> dict[str, Expr]:
     def sweep(fields: dict[str, Expr], axis: int) -> dict[str, Expr]:
         names = _names(step, axis)
         gas = State.of([fields[name] for name in names])
-        lower, upper = _faces(step, gas, axis)
-        flux, signal = _hllc_flux(upper, lower.shift(axis, 1), gamma)
-        step.limit(signal / step.h[axis], every_step=True)
+        # HLLC leaves a ripple along a shock's front undamped, and it grows into a carbuncle.
+        # Damping each axis on every other step is enough, and halves the cost.
+        damps = len(step.axes) > 1 and axis % 2 == step.odd
+        if damps:
+            shock = _shock_alongside(step, fields, axis)
+            *faces, shock = step.store(*_faces(step, gas, axis, shock), shock)
+        else:
+            faces = step.store(*_faces(step, gas, axis, 0))
+        left, right = State.of(faces[len(names) :]), State.of(faces[: len(names)]).shift(axis, 1)
+        waves = _waves(left, right, gamma)
+        if damps:
+            flux = _blended_flux(left, right, waves, gamma, maximum(shock, shock.shift(axis, 1)))
+        else:
+            flux = _hllc_flux(left, right, waves, gamma)
+        step.limit(maximum(-waves.slow, waves.fast) / step.h[axis], every_step=True)
         new = gas.after(step.store(*flux), axis, step.dt / step.h[axis], gamma)
         return dict(zip(names, new.values, strict=True))
 
