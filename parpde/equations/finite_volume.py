@@ -19,8 +19,12 @@ def _superbee(a: Expr, b: Expr) -> Expr:
     return where(abs(first) > abs(second), first, second)
 
 
+def _half_mc(a: Expr, b: Expr) -> Expr:
+    return _agreeing(a, b, 0.25 * (a + b))
+
+
 _LIMITERS: dict[str, Callable[[Expr, Expr], Expr]] = {
-    "mc": lambda a, b: 2 * _agreeing(a, b, 0.25 * (a + b)),
+    "mc": lambda a, b: 2 * _half_mc(a, b),
     "minmod": _agreeing,
     "vanleer": lambda a, b: where(a * b > 0, 2 * a * b / (a + b), 0),
     "superbee": _superbee,
@@ -47,6 +51,13 @@ def limited(step: Step, below: Expr, above: Expr) -> Expr:
 def slope(step: Step, value: Expr, axis: int) -> Expr:
     """The limited change of a value across its cell."""
     return limited(step, value - value.shift(axis, -1), value.shift(axis, 1) - value)
+
+
+def half_slope(step: Step, value: Expr, axis: int) -> Expr:
+    """The limited change from a cell's centre to its upper face."""
+    if recording_of(step).problem.settings["limiter"] == "mc":  # saves doubling it to halve it
+        return _half_mc(value - value.shift(axis, -1), value.shift(axis, 1) - value)
+    return 0.5 * slope(step, value, axis)
 
 
 def split(

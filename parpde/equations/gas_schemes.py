@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from parpde.equations.finite_volume import slope, split
+from parpde.equations.finite_volume import half_slope, split
 from parpde.errors import InputError
 from parpde.explicit.scheme import DEFAULT_CFL, STABILITY, Step, recording_of
 from parpde.expressions.tree import Expr, Operand, maximum, minimum, sqrt, total, where
@@ -96,8 +96,8 @@ def _shock_alongside(step: Step, fields: dict[str, Expr], axis: int) -> Expr:
 
 def _faces(step: Step, gas: State, axis: int, shock: Operand) -> list[Expr]:
     """Hancock's predictor: the cell's lower and then its upper face values half a step on."""
-    half, u = 0.5 * step.dt / step.h[axis], gas.velocity[0]
-    change = State.of([slope(step, value, axis) for value in gas.values])
+    ratio, u = step.dt / step.h[axis], gas.velocity[0]
+    change = State.of([half_slope(step, value, axis) for value in gas.values])
     # Slopes would hide a long ripple in a shock from the flux that is to damp it.
     change.velocity[1:] = [(1 - shock) * d for d in change.velocity[1:]]
     squeeze = change.velocity[0]
@@ -105,8 +105,8 @@ def _faces(step: Step, gas: State, axis: int, shock: Operand) -> list[Expr]:
     drift[0] += gas.rho * squeeze
     drift[1] += change.p / gas.rho
     drift[-1] += _gamma(step) * gas.p * squeeze
-    middle = [value - half * d for value, d in zip(gas.values, drift, strict=True)]
-    reach = [0.5 * d for d in change.values]
+    middle = [value - ratio * d for value, d in zip(gas.values, drift, strict=True)]
+    reach = change.values
     positive = (middle[0] > abs(reach[0])) & (middle[-1] > abs(reach[-1]))
     middle = [where(positive, m, value) for m, value in zip(middle, gas.values, strict=True)]
     reach = [where(positive, r, 0) for r in reach]
