@@ -1,8 +1,11 @@
 """A stencil matrix times a vector."""
 
+from itertools import islice
+
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.linear.row_program import RowProgram, load_kernels
 from parpde.linear.stencil_matrix import StencilMatrix, shifted
 
 
@@ -48,3 +51,26 @@ class Product:
             if not crossing or coupling.row != coupling.column:
                 rows[coupling.row][box] += np.abs(entries) * neighbours[box]
         return result
+
+
+class CompiledProduct(Product):
+    def __init__(self, matrix: StencilMatrix) -> None:
+        super().__init__(matrix)
+        load_kernels(matrix.grid.comm)
+        self._result = np.zeros((matrix.components, *matrix.grid.shape))
+        self._program, terms = RowProgram(), iter(self._terms)
+        for patch in matrix.patches:
+            pairs: list[list[tuple[Array, Array]]] = [[] for _ in self._result]
+            for box, coupling, entries, neighbours in islice(terms, len(patch.couplings)):
+                view = neighbours[box]
+                factors = np.broadcast_to(np.asarray(entries, dtype=float), view.shape)
+                pairs[coupling.row].append((factors, view))
+            with self._program.one_pass():
+                for rows, products in zip(self._result, pairs, strict=True):
+                    part = rows[patch.box]
+                    self._program.add(part, None if patch is matrix.patches[0] else part, products)
+
+    def __call__(self, vector: Array) -> Array:
+        self._load(vector)
+        self._program()
+        return np.moveaxis(self._result, 0, -1).flatten()
