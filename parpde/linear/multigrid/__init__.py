@@ -1,0 +1,1 @@
+"""Geometric multigrid for stencil matrices in 2-D and 3-D."""
