@@ -1,5 +1,7 @@
 """Exact inverses: banded for 1-D stencils, and sparse LU for what is small enough to gather."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
@@ -9,6 +11,8 @@ from parpde.linear.banded import BandedSolver
 from parpde.linear.preconditioner import REGULARISATION, Preconditioner
 from parpde.linear.stencil_matrix import StencilMatrix, thinnest_block
 from parpde.parallel.mpi import Comm
+
+TINY = 1200  # unknowns that every rank may hold
 
 
 def sparse_rows(columns: Array, values: Array, width: int) -> scipy.sparse.csr_matrix:
@@ -68,6 +72,17 @@ class Gathered:
         return result
 
 
+class Whole(Preconditioner):
+    name, exact, window = "lu", True, 10
+
+    def __init__(self, matrix: StencilMatrix, singular: bool) -> None:
+        self._gathered = Gathered(matrix.grid.comm, *matrix.rows())
+        self._factors = SparseLU(self._gathered.matrix, REGULARISATION * singular)
+
+    def __call__(self, vector: Array) -> Array:
+        return self._factors.solve(self._gathered.whole(vector))[self._gathered.own]
+
+
 class Banded(Preconditioner):
     name, exact, window = "banded", True, 10
 
@@ -75,20 +90,16 @@ class Banded(Preconditioner):
         grid, count = matrix.grid, matrix.components
         distances = [c.offset[0] * count + c.column - c.row for _, c, _ in matrix.each()]
         hbw = int(grid.max(max(map(abs, distances))))
-        regularisation = REGULARISATION * singular
         if hbw > thinnest_block(grid, 0) * count:
             # The whole matrix is then no larger than the partition method's shared system.
-            gathered = Gathered(grid.comm, *matrix.rows())
-            factors = SparseLU(gathered.matrix, regularisation)
-            self._solve = lambda rhs: factors.solve(gathered.whole(rhs))[gathered.own]
+            self._solve: Callable[[Array], Array] = Whole(matrix, singular)
             return
         bands = np.zeros((2 * hbw + 1, grid.shape[0], count))
         for distance, (box, coupling, entries) in zip(distances, matrix.each(), strict=True):
             bands[hbw + distance, box[0], coupling.row] += entries
-        bands[hbw] *= 1 + regularisation
+        bands[hbw] *= 1 + REGULARISATION * singular
         solver = BandedSolver(grid.comm, bands.reshape(len(bands), -1), grid.axes[0].periodic)
-        self._solve = lambda rhs: solver.solve(rhs)
+        self._solve = solver.solve
 
     def __call__(self, vector: Array) -> Array:
-        solution: Array = self._solve(vector)
-        return solution
+        return self._solve(vector)

@@ -9,11 +9,13 @@ import numpy as np
 from parpde.arrays import Array
 from parpde.errors import RunError
 from parpde.linear.acceptance import Acceptance, Verdict
-from parpde.linear.elimination import Banded
+from parpde.linear.elimination import TINY, Banded, Whole
 from parpde.linear.iterations import PROGRESS, conjugate_gradients, gmres, norm, summed
+from parpde.linear.multigrid.compact import suits_multigrid
+from parpde.linear.multigrid.cycle import Multigrid
 from parpde.linear.operator import Operator
 from parpde.linear.preconditioner import Preconditioner, UnsuitableError
-from parpde.linear.product import Product
+from parpde.linear.product import CompiledProduct, Product
 from parpde.linear.schwarz import Schwarz
 from parpde.linear.stencil_matrix import StencilMatrix
 
@@ -55,7 +57,21 @@ class NativeSolver:
     def _choices(self) -> list[Callable[[StencilMatrix, bool], Preconditioner]]:
         robust: list[Callable[[StencilMatrix, bool], Preconditioner]]
         robust = [Schwarz, partial(Schwarz, thorough=True)]
-        return [Banded, *robust] if self._matrix.grid.dimension == 1 else robust
+        if self._matrix.grid.dimension == 1:
+            return [Banded, *robust]
+        if self._is_tiny():
+            return [Whole]
+        multigrid = partial(Multigrid, positive=self._operator.positive)
+        return [multigrid, partial(multigrid, thorough=True), *robust]
+
+    def needs_schwarz(self) -> bool:
+        """Whether nothing cheaper suits the matrix."""
+        self._follow()
+        direct = self._matrix.grid.dimension == 1 or self._is_tiny()
+        return not direct and not suits_multigrid(self._matrix)
+
+    def _is_tiny(self) -> bool:
+        return self._matrix.grid.total_points * self._matrix.components <= TINY
 
     def _follow(self) -> None:
         """Take up the operator's values, and drop a preconditioner that is no longer worth it."""
@@ -64,7 +80,8 @@ class NativeSolver:
             matrix = operator.stencil()
             assert matrix is not None, "an operator must solve itself or have a stencil"
             self._matrix, self._version = matrix, operator.version
-            self._product = Product(matrix)
+            plain = matrix.grid.dimension == 1 or self._is_tiny()  # not worth loading numba for
+            self._product = Product(matrix) if plain else CompiledProduct(matrix)
             if operator.shift > _SECOND_CHANCE * self._failed_shift:
                 self._start_over()
         if self._preconditioner and self._is_stale():
@@ -104,6 +121,12 @@ class NativeSolver:
             self._wasted += max(0.0, iterations - math.ceil(self._fresh_pace * digits))
         else:
             self._fresh_pace = iterations / digits
+
+    def apply(self, vector: Array) -> Array:
+        """The matrix times a flat vector."""
+        if self._operator.version != self._version:
+            self._follow()
+        return self._product(vector)
 
     def precondition(self, vector: Array) -> Array:
         """The approximate solve, on a flat vector."""
