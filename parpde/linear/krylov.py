@@ -8,7 +8,8 @@ import scipy.sparse
 
 from parpde.arrays import Array
 from parpde.errors import InputError, NeedsPetscError, RunError
-from parpde.linear.native import TOLERANCE, NativeSolver, NotConvergedError
+from parpde.linear.backing import Backing
+from parpde.linear.native import TOLERANCE, NotConvergedError
 from parpde.linear.operator import Operator
 from parpde.linear.petsc import Session, reason_name
 from parpde.linear.residuals import AfterSolves, ResidualCheck
@@ -52,22 +53,22 @@ class Krylov:
         self._version = operator.version
         self._preconditioned_shift, self._fresh_iterations = operator.shift, 0
         sizes = (self._rhs.getSizes(),) * 2
-        # Assembly costs more than a whole transform solve, so it waits until it is asked for.
-        self._native = NativeSolver(operator)
-        self._backed = False  # whether the native solver finishes what KSP leaves
-        self._shortfall: str | None = None
-        self._banded = operator.banded or (grid.dimension == 1 and not operator.solves_itself)
-        self._assembled = bool(session.user_options) or not operator.solves_itself
+        stencil = None if operator.solves_itself else operator.stencil()
+        ours = stencil is not None and "pc_type" not in session.user_options
+        self._backing = backing = Backing(session, operator) if ours else None
+        # Assembly costs as much as a whole solve of ours, so it waits until it is asked for.
+        self._assembled = bool(session.user_options) or not (
+            operator.solves_itself or (backing and backing.kind == "python")
+        )
         if self._assembled:
             matrix = module.Mat().createAIJ(sizes, csr=self._rows(), comm=grid.comm)
         else:
-            shell = _Shell(operator.apply, self._shape)
+            shell = backing or _Shell(operator.apply, self._shape)
             matrix = module.Mat().createPython(sizes, shell, comm=grid.comm)
             matrix.setUp()
         self.matrix = session.own(matrix)
-        if operator.singular:
-            constants = module.NullSpace().create(constant=True, comm=grid.comm)
-            matrix.setNullSpace(session.own(constants))
+        if operator.singular and session.dof == 1:
+            self._set_null_space(None if stencil is None else stencil.free)
         self.ksp = ksp
         if ksp is None:
             self.ksp = session.own(module.KSP().create(grid.comm))
@@ -80,25 +81,20 @@ class Krylov:
         self._check = ResidualCheck(session, self.ksp) if session.user_options else None
         self._hook = AfterSolves(session, self.ksp, self._after_solve)
 
+    def _set_null_space(self, free: Array | None) -> None:
+        session, constant = self._session, self._session.vector()
+        constant.array[:] = 1.0 if free is None else free.reshape(-1)
+        constant.normalize()
+        space = session.module.NullSpace().create(vectors=[constant], comm=session.grid.comm)
+        self.matrix.setNullSpace(session.own(space))
+        if self._backing and self._operator.positive:
+            self.matrix.setTransposeNullSpace(space)
+
     def _after_solve(self) -> None:
-        self._shortfall = None
-        if self._backed:
-            self._finish()
+        if self._backing:
+            self.iterations += self._backing.finish(self.ksp)
         if self._check:
             self._check.after_solve()
-
-    def _finish(self) -> None:
-        """Check the true residual, and where KSP fell short go on with other preconditioners."""
-        ksp, native = self.ksp, self._native
-        native.tolerance, before = ksp.getTolerances()[0], native.iterations
-        solution = ksp.getSolution()
-        try:
-            solution.array[:] = native.solve(ksp.getRhs().array_r, solution.array_r.copy())
-            ksp.setConvergedReason(ksp.ConvergedReason.CONVERGED_RTOL)
-        except NotConvergedError as error:
-            self._shortfall = str(error)
-            ksp.setConvergedReason(ksp.ConvergedReason.DIVERGED_BREAKDOWN)
-        self.iterations += native.iterations - before
 
     def inside(self, snes: Any, linear: bool) -> None:
         """Name the SNES that drives this KSP. Call `require_converged` after each of its steps."""
@@ -112,7 +108,8 @@ class Krylov:
     @property
     def name(self) -> str:
         preconditioner = self.ksp.getPC().getType()
-        own = "banded" if self._banded else "transform"
+        own = "banded" if self._operator.banded else "transform"
+        own = self._backing.name if self._backing else own
         return f"{self.ksp.getType()}+{own if preconditioner == 'python' else preconditioner}"
 
     def _rows(self) -> tuple[Array, Array, Array]:
@@ -140,7 +137,8 @@ class Krylov:
 
     def _choose_defaults(self) -> None:
         session, operator, ksp = self._session, self._operator, self.ksp
-        ksp.setType("cg" if operator.positive else "gmres")
+        if not self._backing:
+            ksp.setType("cg" if operator.positive else "gmres")
         ksp.setTolerances(rtol=TOLERANCE, atol=1e-300, max_it=_MOST_ITERATIONS)
         preconditioner = ksp.getPC()
         if "pc_type" in session.user_options:
@@ -155,13 +153,9 @@ class Krylov:
                 ksp.setType("preonly")
             elif operator.positive and "ksp_type" not in session.user_options:
                 ksp.setNormType(ksp.NormType.UNPRECONDITIONED)  # saves a transform
-        elif self._banded and operator.stencil() is not None:
-            chosen = "python"
-            preconditioner.setType(chosen)
-            preconditioner.setPythonContext(_Shell(self._eliminate, (-1,)))
-            self._backed = not session.user_options & {"ksp_type", "ksp_max_it"}
-            if not session.user_options:
-                ksp.setType("preonly")
+        elif self._backing:
+            chosen = self._backing.kind
+            self._backing.prepare(ksp)
         else:
             has_hypre = session.module.Sys.hasExternalPackage("hypre")
             chosen = "asm" if not operator.elliptic else "hypre" if has_hypre else "gamg"
@@ -170,10 +164,6 @@ class Krylov:
         if "ksp_diagonal_scale" in session.user_options:
             # A matrix that stayed scaled would spoil the next solve, and the check of this one.
             session.set_defaults(ksp_diagonal_scale_fix=True)
-
-    def _eliminate(self, vector: Array) -> Array:
-        self._native.preconditioner()
-        return self._native.precondition(vector)
 
     def _tuning(self, preconditioner: str) -> dict[str, Any]:
         grid, singular = self._session.grid, self._operator.singular
@@ -207,6 +197,8 @@ class Krylov:
         """Bring the matrix up to date, keeping a multigrid hierarchy while it still works."""
         operator, last = self._operator, self.ksp.getIterationNumber()
         self._fresh_iterations = self._fresh_iterations or last
+        if self._backing:
+            self._backing.prepare(self.ksp)
         if operator.version == self._version and not whole:
             return
         self._version = operator.version
@@ -231,8 +223,8 @@ class Krylov:
 
     def failure(self) -> str:
         self._hook.raise_error()
-        if self._shortfall:
-            return self._shortfall
+        if self._backing and self._backing.shortfall:
+            return self._backing.shortfall
         cause = (self._check and self._check.shortfall) or reason_name(self.ksp)
         return (
             f"the linear solver ({self.name}) did not converge: {cause} after "
