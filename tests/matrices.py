@@ -1,6 +1,7 @@
 """Stencil matrices for tests of the linear solvers, and the same ones assembled by SciPy."""
 
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import scipy.sparse
@@ -8,7 +9,9 @@ import scipy.sparse.linalg
 
 from parpde.grid.axis import Axis
 from parpde.grid.grid import Grid
+from parpde.linear.krylov import Krylov
 from parpde.linear.operator import Operator
+from parpde.linear.petsc import Session, find_petsc
 from parpde.linear.stencil_matrix import Coupling, Patch, StencilMatrix
 from parpde.parallel.mpi import mpi
 from parpde.parallel.partition import choose_layout
@@ -153,6 +156,13 @@ def misfit(model, solver):
     if model.singular:
         return np.linalg.norm(model.assembled() @ found.ravel() - rhs.ravel()) / np.linalg.norm(rhs)
     return abs(found - expected).max()
+
+
+def on_ksp(model, options=""):
+    """Use it within `model.grid.resources`."""
+    problem = SimpleNamespace(settings={"petsc": options}, note=print)
+    session = Session(find_petsc(model.grid.comm), problem, model.grid, model.components)
+    return Krylov(session, model)
 
 
 def reacting(sizes, rate=1e3, units=1.0, second=0.1, periodic=""):
