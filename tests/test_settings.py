@@ -96,7 +96,7 @@ def test_paths_in_a_case_file_start_from_it():
 def test_the_exact_solution_lasts_only_while_the_problem_does():
     assert solve("heat", diffusivity=0.5, cells=400).error["linf"] < 1e-4
     assert solve("heat", param={"D": 2}, cells=400).error["linf"] < 1e-4
-    for change in ({"initial": "x"}, {"bc": "neumann:0"}, {"domain": "0:2"}, {"source": 1}):
+    for change in ({"initial": "x"}, {"bc": "neumann:0"}, {"domain": "0:0.7"}, {"source": 1}):
         assert solve("heat", **change).error is None
     assert solve("heat", case="spill-free", t_end=5, tol=1e-2).error is None
     assert solve("laplace", bc="dirichlet:0").error is None

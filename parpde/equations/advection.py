@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from parpde.arrays import Array, along
+from parpde.equations.exact_solutions import where_walls_agree
 from parpde.equations.finite_volume import LIMITER, limiter_unused, slope, split
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme, Step, recording_of
@@ -170,7 +171,8 @@ class Advection(Equation):
                 "velocity": "-2*pi*y,2*pi*x",
                 "initial": "exp(-((x - 0.4)^2 + y^2)/0.02)",
             },
-            {"u": _TURNED},
+            where_walls_agree({"u": _TURNED}),
+            _follows=("domain",),
         ),
     }
     _own_settings = (

@@ -54,6 +54,7 @@ def lax_wendroff(step: Step) -> dict[str, Expr]:
 
 def _sine(x: Array, t: float) -> Array:
     """Bisect for the foot of the characteristic. By symmetry the shock stays at x = 1/2."""
+    x = x % 1
     near = np.minimum(x, 1 - x)
     low, high = np.zeros_like(near), near
     for _ in range(60):
@@ -63,7 +64,14 @@ def _sine(x: Array, t: float) -> Array:
     return np.sign(0.5 - x) * np.sin(2 * np.pi * low)
 
 
-def _riemann(problem: Problem) -> dict[str, Any]:
+def _whole_sines(problem: Problem) -> dict[str, Any] | None:
+    length = problem.axes[0].length
+    return {"u": _sine} if abs(length - round(length)) < 1e-9 * length else None
+
+
+def _riemann(problem: Problem) -> dict[str, Any] | None:
+    if not problem.axes[0].low < 0.5 < problem.axes[0].high:
+        return None
     left, right = (problem.settings["param"][name] for name in ("u_left", "u_right"))
 
     def u(x: Array, t: float) -> Array:
@@ -76,7 +84,8 @@ def _riemann(problem: Problem) -> dict[str, Any]:
 
 def _jump(left: float, right: float, t_end: float) -> Case:
     settings = {"initial": "where(x < 0.5, u_left, u_right)", "bc": "outflow", "t_end": t_end}
-    return Case({**settings, "cells": 200, "param": {"u_left": left, "u_right": right}}, _riemann)
+    param = {"u_left": left, "u_right": right}
+    return Case({**settings, "cells": 200, "param": param}, _riemann, _follows=("domain",))
 
 
 class Burgers(Equation):
@@ -94,7 +103,9 @@ class Burgers(Equation):
     defaults = {"limiter": "mc"}
     cases = {
         "sine": Case(
-            {"cells": 200, "initial": "sin(2*pi*x)", "bc": "periodic", "t_end": 0.3}, {"u": _sine}
+            {"cells": 200, "initial": "sin(2*pi*x)", "bc": "periodic", "t_end": 0.3},
+            _whole_sines,
+            _follows=("domain",),
         ),
         "shock": _jump(1, 0, 0.5),
         "rarefaction": _jump(-1, 1, 0.25),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.equations.exact_solutions import where_walls_agree
 from parpde.equations.finite_volume import LIMITER, limiter_unused
 from parpde.equations.gas_schemes import VELOCITIES, hllc, pressure_ratio
 from parpde.equations.riemann import Gas, RiemannSolution
@@ -27,11 +28,13 @@ def _riemann(problem: Problem) -> dict[str, Any] | None:
     left, right = (
         Gas(*(param[f"{name}_{side}"] for name in Gas._fields)) for side in ("left", "right")
     )
-    if min(left.rho, left.p, right.rho, right.p) <= 0:
+    axis, x0 = problem.axes[0], param["x0"]
+    if min(left.rho, left.p, right.rho, right.p) <= 0 or not axis.low < x0 < axis.high:
         return None
-    solution, x0 = RiemannSolution(left, right, problem.settings["gamma"]), param["x0"]
-    ends = solution.sample(np.array([0.0, 1.0]) - x0, problem.settings["t_end"])
-    if problem.walls["rho"][0, 0].kind == "dirichlet" and not np.allclose(ends.T, [left, right]):
+    solution = RiemannSolution(left, right, problem.settings["gamma"])
+    rho, _, p = solution.sample(np.array([axis.low, axis.high]) - x0, problem.settings["t_end"])
+    untouched = np.allclose([*rho, *p], [left.rho, right.rho, left.p, right.p], rtol=1e-9, atol=0)
+    if problem.walls["rho"][0, 0].kind == "dirichlet" and not untouched:
         return None  # a wave has met an end that is held
 
     def component(place: int) -> Callable[..., Array]:
@@ -46,7 +49,7 @@ def _shock_tube(left: Gas, right: Gas, t_end: float, walls: Any) -> Case:
         param |= {f"{name}_{side}": value for name, value in gas._asdict().items()}
     initial = {name: f"where(x < x0, {name}_left, {name}_right)" for name in Gas._fields}
     settings = {"cells": 400, "t_end": t_end, "bc": walls, "initial": initial, "param": param}
-    return Case(settings, _riemann, _follows=("gamma",))
+    return Case(settings, _riemann, _follows=("gamma", "domain"))
 
 
 def _explosion(cells: tuple[int, ...], squared_radius: str) -> Case:
@@ -79,8 +82,8 @@ class Euler(Equation):
                 "bc": "periodic",
                 "initial": {"rho": "1 + 0.2*sin(2*pi*x)", "u": 1, "p": 1},
             },
-            {"rho": "1 + 0.2*sin(2*pi*(x - t))", "u": 1, "p": 1},
-            _follows=("gamma",),
+            where_walls_agree({"rho": "1 + 0.2*sin(2*pi*(x - t))", "u": 1, "p": 1}),
+            _follows=("gamma", "domain"),
         ),
         "explosion-2d": _explosion((128, 128), "x^2 + y^2"),
         "quadrants": Case(

@@ -7,29 +7,37 @@ from typing import Any
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.equations.exact_solutions import where_walls_agree
 from parpde.problem.problem import Problem
 from parpde.run.equation import Case
 
 _FAR_AWAY = 1e-7  # of the peak: a solution this small at the walls has not felt them
 
 
-def _uniform(settings: Mapping[str, Any], solution: Callable[[Problem, float], Any]) -> Case:
-    """A case whose solution, given a problem and its D, holds for any constant diffusivity."""
+def _for_constant_d(
+    solution: Callable[[Problem, float], Any],
+) -> Callable[[Problem], dict[str, Any] | None]:
 
     def exact(problem: Problem) -> dict[str, Any] | None:
         diffusivity = problem.datum("diffusivity").constant
         found = diffusivity and diffusivity > 0 and solution(problem, diffusivity)
         return {"u": found} if found else None
 
-    return Case(settings, exact, _follows=("diffusivity",))
+    return exact
+
+
+def _uniform(settings: Mapping[str, Any], solution: Callable[[Problem, float], Any]) -> Case:
+    """A case whose solution, given a problem and its D, suits any domain and any constant D."""
+    return Case(settings, _for_constant_d(solution), _follows=("diffusivity", "domain"))
 
 
 def _decaying(settings: Mapping[str, Any], *modes: tuple[str, int]) -> Case:
     """Modes as their shape and their squared wavenumber over pi squared."""
-    return _uniform(
-        {**settings, "initial": " + ".join(shape for shape, _ in modes)},
-        lambda _, d: " + ".join(f"exp(-{k}*pi^2*{d!r}*t)*{shape}" for shape, k in modes),
+    exact = _for_constant_d(
+        lambda _, d: " + ".join(f"exp(-{k}*pi^2*{d!r}*t)*{shape}" for shape, k in modes)
     )
+    settings = {**settings, "initial": " + ".join(shape for shape, _ in modes)}
+    return Case(settings, where_walls_agree(exact), _follows=("diffusivity", "domain"))
 
 
 def _kernel(distance: Array, diffusivity: float, t: float) -> Array:
@@ -39,10 +47,11 @@ def _kernel(distance: Array, diffusivity: float, t: float) -> Array:
 
 def _between_walls(sign: int) -> Callable[[Problem, float], Any]:
     def solution(problem: Problem, diffusivity: float) -> Any:
-        length, x0 = problem.axes[0].length, problem.settings["param"]["x0"]
+        low, length = problem.axes[0].low, problem.axes[0].length
+        x0 = problem.settings["param"]["x0"] - low
 
         def u(x: Array, t: float) -> Any:
-            spread = diffusivity * t / length**2
+            x, spread = x - low, diffusivity * t / length**2
             if spread < 0.05:  # early on, images converge at once and modes hardly at all
                 return sum(
                     _kernel(x - x0 - 2 * n * length, diffusivity, t)
@@ -64,7 +73,9 @@ def _between_walls(sign: int) -> Callable[[Problem, float], Any]:
 def _walls_are_far(problem: Problem, diffusivity: float) -> bool:
     axis, x0 = problem.axes[0], problem.settings["param"]["x0"]
     gap = min(x0 - axis.low, axis.high - x0)
-    return bool(gap**2 >= -4 * diffusivity * problem.settings["t_end"] * math.log(_FAR_AWAY))
+    return bool(
+        gap > 0 and gap**2 >= -4 * diffusivity * problem.settings["t_end"] * math.log(_FAR_AWAY)
+    )
 
 
 def _free(problem: Problem, diffusivity: float) -> Any:
@@ -74,11 +85,14 @@ def _free(problem: Problem, diffusivity: float) -> Any:
 
 def _step(problem: Problem) -> dict[str, Any] | None:
     right, left, x0 = (problem.settings["param"][name] for name in ("D_plus", "D_minus", "x0"))
-    if min(right, left) <= 0 or x0 < 0 or not _walls_are_far(problem, max(right, left)):
+    if min(right, left) <= 0 or not _walls_are_far(problem, max(right, left)):
         return None
+    mirror = -1 if x0 < 0 else 1
+    (right, left), x0 = (right, left)[::mirror], abs(x0)
     reflected = (math.sqrt(right) - math.sqrt(left)) / (math.sqrt(right) + math.sqrt(left))
 
     def u(x: Array, t: float) -> Array:
+        x = mirror * x
         direct = _kernel(x - x0, right, t) + reflected * _kernel(x + x0, right, t)
         through = (1 + reflected) * _kernel(x * math.sqrt(right / left) - x0, right, t)
         return np.where(x >= 0, direct, through)
@@ -110,6 +124,7 @@ CASES = {
             "param": {"D_plus": 1, "D_minus": 0.1, "x0": 0.3},
         },
         _step,
+        _follows=("domain",),
     ),
     "rough": Case(
         {

@@ -4,14 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from parpde.equations.exact_solutions import where_walls_agree
 from parpde.problem.problem import Problem
 from parpde.run.equation import Case, Equation
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method
 
-_LAYERS = "where(x < a, x/D1, a/D1 + (x - a)/D2) / (a/D1 + (1 - a)/D2)"
+_RESISTANCE = "(min({0} - a, 0)/D1 + max({0} - a, 0)/D2)"  # from the interface to a point
 _CUBE = "sin(pi*x)*sin(2*pi*y)*sin(pi*z)"
+
+
+def _layers(problem: Problem) -> dict[str, str]:
+    axis = problem.axes[0]
+    here, low, high = map(_RESISTANCE.format, ("x", float(axis.low), float(axis.high)))
+    return {"u": f"({here} - {low})/({high} - {low})"}
 
 
 class Laplace(Equation):
@@ -23,7 +30,8 @@ class Laplace(Equation):
     cases = {
         "lid": Case(
             {"cells": (128, 128), "bc": {"y+": "dirichlet:sin(2*pi*x)"}},
-            {"u": "sinh(2*pi*y)*sin(2*pi*x)/sinh(2*pi)"},
+            where_walls_agree({"u": "sinh(2*pi*y)*sin(2*pi*x)/sinh(2*pi)"}),
+            _follows=("domain",),
         ),
         "mixed": Case(
             {
@@ -36,6 +44,7 @@ class Laplace(Equation):
                 },
             },
             {"u": "exp(x)*sin(2*y)"},
+            _follows=("domain",),
         ),
         "layers": Case(
             {
@@ -44,11 +53,15 @@ class Laplace(Equation):
                 "param": {"a": 1 / 3, "D1": 1, "D2": 10},
                 "bc": {"all": "neumann:0", "x-": "dirichlet:0", "x+": "dirichlet:1"},
             },
-            lambda problem: {"u": _LAYERS} if 0 <= problem.settings["param"]["a"] <= 1 else None,
+            _layers,
+            _follows=("domain",),
             _lends=False,
         ),
         "cube": Case(
-            {"cells": (32, 32, 32), "source": f"6*pi^2*{_CUBE}"}, {"u": _CUBE}, _lends=False
+            {"cells": (32, 32, 32), "source": f"6*pi^2*{_CUBE}"},
+            where_walls_agree({"u": _CUBE}),
+            _follows=("domain",),
+            _lends=False,
         ),
     }
 

@@ -3,12 +3,21 @@
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.problem.problem import Problem
 from parpde.run.equation import Case
 from parpde.run.residual_problem import ResidualProblem
 
 _PULSE = "2*max(1 - ({})^2, 0)^3"
-# The pulse continued evenly with the period 20, moving right and left.
-_RIGHT, _LEFT = (_PULSE.format(f"mod(x {way} t + 10, 20) - 10") for way in "-+")
+
+
+def _echoes(problem: Problem) -> dict[str, str]:
+    """Half the pulse moves each way, and is mirrored in the ends."""
+    low, length = float(problem.axes[0].low), float(problem.axes[0].length)
+    right, left = (
+        _PULSE.format(f"{low} + abs(mod(x {way} t - {low} + {length}, 2*{length}) - {length})")
+        for way in "-+"
+    )
+    return {"v": f"({right} - {left})/2", "p": f"({right} + {left})/2"}
 
 
 class Pipe(ResidualProblem):
@@ -28,7 +37,8 @@ class Pipe(ResidualProblem):
                 "times": [5, 13],
                 "dt": 0.05,
             },
-            {"v": f"({_RIGHT} - {_LEFT})/2", "p": f"({_RIGHT} + {_LEFT})/2"},
+            _echoes,
+            _follows=("domain",),
         )
     }
 

@@ -10,6 +10,7 @@ import numpy as np
 from parpde.arrays import Array, along, cut
 from parpde.discretisation.edges import edge_means
 from parpde.equations.diffusion import diffuse
+from parpde.equations.exact_solutions import where_walls_agree
 from parpde.explicit.scheme import Scheme, Step, recording_of
 from parpde.expressions.tree import Expr, Operand, name, sqrt, where
 from parpde.grid.axis import points
@@ -60,7 +61,8 @@ def _standing(shape: str, frequency: str) -> Any:
 
 
 def _mode(settings: dict[str, Any], shape: str, frequency: str) -> Case:
-    return Case({**settings, "initial": shape}, _standing(shape, frequency), 20, ("speed",))
+    exact = where_walls_agree(_standing(shape, frequency))
+    return Case({**settings, "initial": shape}, exact, 20, ("speed", "domain"))
 
 
 _DISC = "(hypot(x, y) < a)*besselj(m, besselzero(m, n)*hypot(x, y)/a)*cos(m*atan2(y, x))"
