@@ -61,6 +61,9 @@ class Parameters(Mapping[str, float]):
     def __len__(self) -> int:
         return len(self.values_by_name)
 
+    def in_use(self) -> dict[str, float]:
+        return {name: self[name] for name in sorted(self.values_by_name.keys() & self.used)}
+
     def for_text(self, text: str) -> dict[str, float]:
         self.use(words(text))
         return self.values_by_name

@@ -261,6 +261,7 @@ class _Job:
             "status": "stopped" if reason else "finished",
             "equation": self.equation.name,
             "case": None if self.settled.changed else settings.get("case"),
+            "parameters": self.problem.settings["param"].in_use(),
             "scheme": settings.get("scheme"),
             "ranks": self.comm.size,
             "layout": list(grid.layout),

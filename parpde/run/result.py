@@ -66,6 +66,8 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     grid = "x".join(map(str, summary["cells"]))
     ranks = f"{summary['ranks']} rank{'s' * (summary['ranks'] > 1)}"
     lines = {"grid": ", ".join(filter(None, [f"{grid} cells", summary["scheme"], ranks]))}
+    if summary.get("parameters"):
+        lines["param"] = ", ".join(f"{k} = {v:.9g}" for k, v in summary["parameters"].items())
     lines["steps" if summary["scheme"] else "solver"] = _steps_line(summary)
     if "error" in summary:
         lines["error"] = ", ".join(f"{norm} {size:.3e}" for norm, size in summary["error"].items())
