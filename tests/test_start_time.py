@@ -30,6 +30,7 @@ def shifted(equation, settings, start):
     return solve(equation, let={"s": f"t - {start}"}, t_start=start, t_end=start + 0.5, **settings)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("equation", "settings"), RUNS)
 def test_a_shift_in_time_changes_nothing(equation, settings):
     reference = shifted(equation, settings, 0)

@@ -76,7 +76,9 @@ class DirectSteps(Integrator):
 class PetscSteps(Integrator):
     solver: Krylov
 
-    def __init__(self, system: System, scheme: str, session: Session, u: Array, dt: float) -> None:
+    def __init__(
+        self, system: System, scheme: str, session: Session, u: Array, t: float, dt: float
+    ) -> None:
         super().__init__(system)
         self._session, self._shape = session, u.shape
         self._start: tuple[float, Array | None] = (math.nan, None)
@@ -87,7 +89,7 @@ class PetscSteps(Integrator):
         self._ts = ts = session.own(session.module.TS().create(system.grid.comm))
         ts.setDM(session.dmda)
         ts.setIFunction(self._function, session.vector())
-        system.linearise(0.0, u, np.zeros(u.shape), 1 / dt)
+        system.linearise(t, u, np.zeros(u.shape), 1 / dt)
         self._snes = session.own(ts.getSNES())
         self.solver = Krylov(session, system.operator, session.own(self._snes.getKSP()))
         self.solver.inside(self._snes, system.linear)

@@ -63,8 +63,14 @@ class ResidualSystem(System):
     gives_slope = False
 
     def __init__(
-        self, grid: Grid, components: int, hbw: int, on_patch: Callable[[Array], Residual]
+        self,
+        grid: Grid,
+        components: int,
+        hbw: int,
+        on_patch: Callable[[Array], Residual],
+        t_start: float = 0.0,
     ) -> None:
+        self._t_start = t_start
         self.grid, self.dof, self._hbw = grid, components, hbw
         self._overlap = width = overlap(hbw, components)
         before, after = (width * (not grid.at_wall(0, side)) for side in (0, 1))
@@ -159,11 +165,12 @@ class ResidualSystem(System):
         # A rough state, as couplings such as a product can vanish at the initial one.
         rough = state + 0.01 * scale * np.random.default_rng(0).uniform(0.5, 1, state.shape)
         rows, zero, widest = np.arange(state.size), np.zeros(state.shape), 0
-        base = self._call(rough, zero, self._first_step, self._first_step)
+        t = self._t_start + self._first_step
+        base = self._call(rough, zero, t, self._first_step)
         for stride in (4 * self._hbw + 6 * self.dof + 1, 4 * self._hbw + 6 * self.dof + 8):
             for first in range(min(stride, state.size)):
                 nudged = self._nudged(zero, 1e-3 * scale, first, stride)
-                moved = self._call(rough, nudged, self._first_step, self._first_step)
+                moved = self._call(rough, nudged, t, self._first_step)
                 noticed = rows[(np.abs(moved - base) > 0).T.reshape(-1)]
                 last = (state.size - 1 - first) // stride
                 nearest = first + stride * np.clip(np.round((noticed - first) / stride), 0, last)

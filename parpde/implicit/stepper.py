@@ -104,7 +104,7 @@ class ImplicitStepper(Stepper):
             return StepDoubling(system, session)
         if session is None:
             return DirectSteps(system, self._scheme)
-        return PetscSteps(system, self._scheme, session, self._u, dt)
+        return PetscSteps(system, self._scheme, session, self._u, self.clock.t, dt)
 
     def advance(self, target: float, steps: int) -> None:
         clock = self.clock

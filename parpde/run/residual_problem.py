@@ -120,7 +120,7 @@ class ResidualProblem(Equation):
             return patch.residual
 
         def system(grid: Any) -> ResidualSystem:
-            return ResidualSystem(grid, count, self.hbw, on_patch)
+            return ResidualSystem(grid, count, self.hbw, on_patch, problem.t_start)
 
         drivers = [residual_driver(problem, on_patch)] if reads_time(self.residual) else []
         return Method(
