@@ -26,10 +26,10 @@ PIECES = [
 ]
 
 
-def mangled(generator, text):
+def mangled(generator, text, pieces=PIECES):
     for _ in range(generator.randint(1, 4)):
         start = generator.randrange(len(text) + 1)
-        piece = generator.choice([*PIECES, "", text[generator.randrange(len(text) + 1) :][:9]])
+        piece = generator.choice([*pieces, "", text[generator.randrange(len(text) + 1) :][:9]])
         text = text[:start] + piece + text[start + generator.randrange(3) :]
     return text
 
