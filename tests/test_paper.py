@@ -142,6 +142,13 @@ def test_a_piece_may_take_the_name_of_a_built_in_parameter():
     np.testing.assert_array_equal(solve("heat", let="D=1 + x", **own).fields["u"], expected)
 
 
+def test_a_velocity_may_be_one_vector():
+    run = {"cells": (6, 5), "t_end": 0.1, "initial": "sin(2*pi*x)*y"}
+    expected = solve("advection", velocity="y,-x", **run).fields["u"]
+    for given in ({"velocity": "(y, -x)"}, {"velocity": "w", "let": "w=(y, -x)"}):
+        np.testing.assert_array_equal(solve("advection", **given, **run).fields["u"], expected)
+
+
 def test_a_piece_may_be_data(tmp_path):
     (tmp_path / "k.csv").write_text("x,k\n0,1\n1,3\n")
     for k in (f"@{tmp_path / 'k.csv'}", lambda x: 1 + 2 * x):
@@ -212,6 +219,9 @@ def test_a_users_own_name_wins(word):
         ("u_t == u", "no equation"),
         ("u_t = u = 1", "one '='"),
         ("x_t = 1", "reserved"),
+        ("u_t = v; v_t = u", "repeat the option"),
+        ("u_t = uxx", "u_xx"),
+        ({"rhs": "u_t=u_xx"}, "--rhs u=EXPR"),
         ({"pde": ["u_t = v_t", "v_t = 1"]}, "u_t and v_t"),
         ({"rhs": ["u=v_t", "v=1"]}, "holds v_t"),
         ({"pde": "u_t = 1", "rhs": "u=2"}, "two equations for u"),
@@ -228,6 +238,11 @@ def test_a_users_own_name_wins(word):
 )
 def test_refusals(settings, message):
     assert message in refusal(**({"pde": settings} if isinstance(settings, str) else settings))
+
+
+@pytest.mark.parametrize("piece", [DELTA, NABLA, "d(", "_x", f"{D}_x "])
+def test_a_long_run_of_operators_is_refused(piece):
+    assert refusal(pde=f"u_t = {piece * 2000}u").startswith("pde")
 
 
 def test_a_piece_that_nothing_uses_is_refused():

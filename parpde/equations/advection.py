@@ -10,6 +10,7 @@ from parpde.equations.exact_solutions import where_walls_agree
 from parpde.equations.finite_volume import LIMITER, limiter_unused, slope, split
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme, Step, recording_of
+from parpde.expressions.tokens import words
 from parpde.expressions.tree import Expr, lift, maximum, where
 from parpde.grid.axis import points
 from parpde.grid.data import Datum
@@ -23,9 +24,17 @@ from parpde.settings.declared import Role, Setting
 Flux = Callable[[Step, Expr, Expr, int], Expr]
 
 
+def _may_be_a_vector(problem: Problem, text: str) -> bool:
+    named = words(text) & problem.settings.get("let", {}).keys()
+    return not text.startswith("@") and bool(named or "," in text)
+
+
 def _velocity(problem: Problem) -> list[Datum]:
     given = problem.settings["velocity"]
-    if len(given) != len(problem.axes):
+    size, (first, *others) = len(problem.axes), given or [None]
+    if size > 1 and not others and isinstance(first, str) and _may_be_a_vector(problem, first):
+        given = [f"dot({first}, {tuple(int(b == a) for b in range(size))})" for a in range(size)]
+    if len(given) != size:
         raise InputError(
             f"velocity has {len(given)} component(s) and the grid has {len(problem.axes)} axes. "
             "Give one for each axis, separated by commas."

@@ -240,13 +240,20 @@ def factors(word: str, known: Collection[str]) -> list[str]:
     return found.get(len(word), [])
 
 
-def for_name(text: str, token: Token, known: Sequence[str], takes_parameters: bool) -> str:
+def for_name(
+    text: str, token: Token, known: Sequence[str], takes_parameters: bool, fields: Collection[str]
+) -> str:
     word = token.text
     if word in (*AXIS_NAMES, "t"):
         return f"'{word}' has no value here. Use only: {', '.join(known)}."
     if word in ("random", "rand", "randn"):
         return f"unknown name '{word}'. {_RANDOM}"
-    cures = []
+    cures, stem = [], word.rstrip("xyz")
+    for field in (each[:-2] for each in known if each.endswith("_t")):
+        if field in (word, word.rpartition("_")[0]) and field not in known:
+            return (
+                f"unknown name '{word}'. For {field}_t = EXPR, write --pde, or --rhs {field}=EXPR."
+            )
     applied = [f for f in FUNCTIONS if word.startswith(f) and word[len(f) :] in known]
     if _UNITS.fullmatch(word) and re.search(r"\d\s*$", text[: token.position]):
         cures.append("If it is a unit, convert the number to the units of the others and drop it.")
@@ -256,6 +263,8 @@ def for_name(text: str, token: Token, known: Sequence[str], takes_parameters: bo
         cures.append(f"Did you mean {applied[0]}({word[len(applied[0]) :]})?")
     elif parts := factors(word, known):
         cures.append(f"For a product, write {'*'.join(parts)}.")
+        if stem in fields:
+            cures.append(f"For a derivative, write {stem}_{word[len(stem) :]}.")
     elif len(word) > 1 and (meant := nearest(word, known)):
         cures.append(f"Did you mean '{meant}'?")
     elif takes_parameters:

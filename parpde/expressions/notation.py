@@ -55,6 +55,9 @@ class _Scanner:
         self.words = {
             position: word for word in _WORDS.finditer(text) for position in range(*word.span())
         }
+        self.own_starts = {
+            word.start() for word in _WORDS.finditer(text) if tokenize(word[0], own)[0].text in own
+        }
         self.openers: dict[int, int] = {}
         stack = []
         for position, character in enumerate(text):
@@ -65,8 +68,7 @@ class _Scanner:
 
     def is_own(self, position: int) -> bool:
         """Whether this character is within one of the user's names, however that is typeset."""
-        word = self.words.get(position)
-        return word is not None and tokenize(word[0], self.own)[0].text in self.own
+        return position in self.words and self.words[position].start() in self.own_starts
 
     def quotients(self) -> Iterator[Span]:
         for below in _DENOMINATOR.finditer(self.text):
@@ -111,6 +113,8 @@ class _Scanner:
             if self.is_own(start + found[0].startswith("\\")):
                 continue
             if word and word[0].rpartition("_")[0] in self.own:
+                continue
+            if len(rest) > _LONGEST_HEAD:
                 continue
             if rest and not (self.varies(rest) or self.varies(rest.rpartition("_")[0])):
                 continue

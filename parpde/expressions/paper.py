@@ -61,8 +61,6 @@ class _PaperParser(Parser):
         for end in ["="] * (count - 1) + [""]:
             first = self.next
             tree = self.expression(0)
-            if count > 1 and self.next.text == "=" and not end:
-                raise self.error(self.next, "an equation has one '='. Give each its own --pde.")
             self.expect(end)
             misused = [a for part in walk(tree) if part.op != "vector" for a in part.args]
             for part in misused if any_shape else [tree, *misused]:

@@ -308,7 +308,10 @@ class Parser:
         if self.next.text in BRACKETS and not advice.factors(word, self.own):
             raise self.error(token, advice.for_function(word, self.arities))
         known = [*self.variables, *self.constants]
-        raise self.error(token, advice.for_name(self.text, token, known, self.takes_parameters))
+        fields = set(self.variables) - {*AXIS_NAMES, "t"} if "dx" in self.arities else ()
+        raise self.error(
+            token, advice.for_name(self.text, token, known, self.takes_parameters, fields)
+        )
 
     def braced(self) -> Expr:
         self.expect("{")

@@ -38,8 +38,11 @@ def read_equations(value: Any) -> list[str]:
         values.text(t).strip() for t in (value if isinstance(value, list | tuple) else [value])
     ]
     for text in texts:
-        if not re.search(r"(?<![<>=!~])=(?!=)", text):
-            raise InputError(f"'{text}' is no equation. Write it with one '=', {_EXAMPLE}.")
+        if len(re.findall(r"(?<![<>=!~])=(?!=)", text)) != 1:
+            raise InputError(
+                f"'{text}' is no equation. Write it with one '=', {_EXAMPLE}, and repeat the "
+                "option for the next."
+            )
     return texts
 
 
