@@ -24,6 +24,8 @@ class Backing:
         self.kind = "asm" if operator.shift > 0 and self._native.needs_schwarz() else "python"
         self.name = self._method = ""
         self.shortfall: str | None = None
+        # Callbacks keep this object in a cycle, which would hold the hierarchy long after the run.
+        session.grid.resources.callback(delattr, self, "_native")
 
     def mult(self, matrix: Any, vector: Any, result: Any) -> None:
         result.array[:] = self._native.apply(vector.array_r)

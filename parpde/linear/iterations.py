@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg.blas import daxpy, ddot
 
-from parpde.arrays import Array, slabs
+from parpde.arrays import Array
 from parpde.parallel.mpi import Comm, mpi
 
 Map = Callable[[Array], Array]
@@ -28,10 +29,10 @@ def summed(comm: Comm, values: Array | list[float]) -> Array:
 
 def _dots(comm: Comm, vectors: list[Array], other: Array) -> Array:
     totals = [0.0] * len(vectors)
-    for part in slabs(other.shape, _PIECE):
-        piece = other[part]
+    for start in range(0, other.size, _PIECE):
+        piece = other[start : start + _PIECE]
         for k, vector in enumerate(vectors):
-            totals[k] += vector[part].dot(piece)
+            totals[k] += ddot(vector[start : start + _PIECE], piece)
     return summed(comm, totals)
 
 
@@ -44,10 +45,11 @@ def norm(comm: Comm, vector: Array) -> float:
 
 
 def _add(target: Array, factors: Array | list[float], vectors: list[Array]) -> None:
-    for part in slabs(target.shape, _PIECE):
-        piece = target[part]
+    assert target.flags.c_contiguous and target.dtype == float  # or BLAS would change a copy
+    for start in range(0, target.size, _PIECE):
+        piece = target[start : start + _PIECE]
         for factor, vector in zip(factors, vectors, strict=True):
-            piece += factor * vector[part]
+            daxpy(vector[start : start + _PIECE], piece, piece.size, factor)
 
 
 def conjugate_gradients(

@@ -154,7 +154,7 @@ class NativeSolver:
         self._follow()
         grid = self._matrix.grid
         with np.errstate(all="ignore"):
-            flat, unit = self._balanced(rhs.reshape(-1)), 1.0
+            flat, unit = self._balanced(np.asarray(rhs, dtype=float).reshape(-1)), 1.0
             if not 1e-100 < norm(grid.comm, flat) < 1e100:  # squares would leave the range
                 unit = grid.max(np.abs(flat).max())
                 if unit == 0:

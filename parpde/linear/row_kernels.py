@@ -20,7 +20,8 @@ from parpde.kernels.intrinsics import (
 # A statement is its kind, its length, its sign and its operands: the result, what is added to, and
 # pairs of factors. An operand is an address, byte strides along z and y, and a step along x.
 # TWO and FOUR take steps of one, and run backwards if the length is negative.
-TWO, FOUR, STRIDED, RECIPROCAL = range(4)
+# ALTERNATE takes the result's step for all, and multiplies the result by one more operand.
+TWO, FOUR, ALTERNATE, STRIDED, RECIPROCAL = range(5)
 STATEMENT_WORDS = 3 + 4 * 10
 LIVE, DEAD, ABSENT = range(3)  # what a neighbour is; a state is lower + 3 * upper
 
@@ -77,6 +78,10 @@ def run(table: int) -> None:
                         e, f = _row(at, 6, z, y), _row(at, 7, z, y)
                         g, h = _row(at, 8, z, y), _row(at, 9, z, y)
                         _four(n, sign, out, base, a, b, c, d, e, f, g, h)
+                    elif kind == ALTERNATE:
+                        e = _row(at, 6, z, y)
+                        for i in range(0, n * this[6], this[6]):
+                            out[i] = e[i] * (base[i] + sign * (a[i] * b[i] + c[i] * d[i]))
                     elif kind == STRIDED:
                         so, s, sa, sb = this[6], this[10], this[14], this[18]
                         sc, sd = this[22], this[26]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache as remembered
+from itertools import chain
 from pathlib import Path
 from types import ModuleType
 
@@ -46,6 +47,15 @@ def has_ghosts(grid: Grid) -> bool:
     return grid.comm.size > 1 or any(axis.periodic for axis in grid.axes)
 
 
+def _descends(*operands: _Operand) -> bool:
+    """The processor fetches ahead only if the rows and the points in them go the same way."""
+    return any(y < 0 for _, _, y, _ in operands)
+
+
+def _reversed(length: int, *operands: _Operand) -> list[_Operand]:
+    return [(address + 8 * x * (length - 1), z, y, -x) for address, z, y, x in operands]
+
+
 class RowProgram:
     """All statements of a pass run on one row before any runs on the next.
 
@@ -83,15 +93,11 @@ class RowProgram:
         start = zero if base is None else self._operand(base, out)
         factors = [one if each is None else self._operand(each, out) for each in arrays[2:]]
         length = out.shape[-1]
-        # The processor fetches ahead only if the rows and the points in them go the same way.
-        if any(y < 0 for _, _, y, _ in (result, start, *factors)):
+        if _descends(result, start, *factors):
             if dense:
                 length = -length
             else:
-                result, start, *factors = (
-                    (address + 8 * x * (length - 1), z, y, -x)
-                    for address, z, y, x in (result, start, *factors)
-                )
+                result, start, *factors = _reversed(length, result, start, *factors)
         with self.one_pass():
             while start != result or factors:
                 wide = dense and len(factors) > 4
@@ -100,6 +106,22 @@ class RowProgram:
                 operands = [result, start, *taken, *[zero] * (8 - len(taken))]
                 self._state(kind if dense else self._kernels.STRIDED, out, length, sign, operands)
                 start = result
+
+    def relax(self, out: Array, base: Array, pairs: Pairs, scale: Array | None = None) -> None:
+        """out = scale * (base - at most two products), on views of every other point."""
+        if not out.size:
+            return
+        length = out.shape[-1]
+        zero, one = ((address, 0, 0, 2) for address, *_ in self._constant_rows(2 * length))
+        given = [one if each is None else self._operand(each, out) for each in chain(*pairs)]
+        operands = [self._operand(out, out), self._operand(base, out), *given]
+        operands += [zero] * (4 - len(given))
+        operands += [one if scale is None else self._operand(scale, out)] * 4
+        assert len(operands) == 10 and all(x == 2 for *_, x in operands)
+        if _descends(*operands):
+            operands = _reversed(length, *operands)
+        with self.one_pass():
+            self._state(self._kernels.ALTERNATE, out, length, -1, operands)
 
     def subtract(self, out: Array, base: Array | None, pairs: Pairs) -> None:
         self.add(out, base, pairs, -1)

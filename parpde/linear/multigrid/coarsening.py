@@ -19,7 +19,7 @@ from parpde.linear.multigrid.level import Box, Level, own
 _STRONGER = 3.0
 _RARE = 0.004  # a share of points that may be left badly smoothed, as along a jump
 _LOPSIDED = 3
-_SAMPLES = 20_000
+_SAMPLES = 10_000
 _LEAST_GAIN = 0.08  # the share of its points that a level must lose
 _DOMINANT = 0.35  # with row sums above this share of the diagonal, smoothing alone converges fast
 

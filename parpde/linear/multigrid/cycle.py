@@ -64,6 +64,8 @@ class Multigrid(Preconditioner):
             transfer = Transfer(coarse, axis, chosen.kept[axis], self._singular, self._drifts)
             transfers.append(transfer)
             transfer.restrict(program, residual)
+            if coarse is not level:
+                coarse.become_waypoint()
             coarse, residual = transfer.coarse, transfer.coarse.rhs
         self._descend(coarse)
         for transfer in transfers[::-1]:

@@ -57,6 +57,11 @@ class Level:
     def rhs(self) -> Array:
         return self.vector()
 
+    def become_waypoint(self) -> None:
+        """Between two axes' transfers, a level needs no matrix, and one vector serves both ways."""
+        del self.values, self.planes, self.diagonals
+        self.solution = self.rhs
+
     def block(self, row: int, column: int) -> Block:
         """The planes that couple two components, by offset."""
         return {c.offset: p for c, p in self.planes.items() if (c.row, c.column) == (row, column)}

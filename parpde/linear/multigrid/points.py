@@ -43,6 +43,10 @@ class PointSmoother:
                 program.subtract(sums[i], own(level.rhs[i])[rows], level.products(across, i, rows))
             for half, beside in halves:
                 box, parts = (*rows, half), [each[..., half] for each in sums]
+                if level.components == 1:
+                    found, scale = own(level.solution[0])[box], self._inverse[0, 0][box]
+                    program.relax(found, parts[0], level.products(beside, 0, box), scale)
+                    continue
                 for i in components:
                     program.subtract(parts[i], parts[i], level.products(beside, i, box))
                 for i in components:
@@ -73,7 +77,9 @@ class PointSmoother:
             for i, padded in enumerate(residual):
                 program.subtract(own(padded), None, level.products(self._later, i))
                 even = own(padded)[..., self._even]
-                program.subtract(even, even, level.products(self._beside, i, (*rows, self._even)))
+                pairs = level.products(self._beside, i, (*rows, self._even))
+                for first in range(0, len(pairs), 2):
+                    program.relax(even, even, pairs[first : first + 2])
         for axis, layer in self._faces():
             level.residual(program, residual, cut(axis, layer))
 

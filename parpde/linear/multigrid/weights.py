@@ -45,7 +45,7 @@ def _weigh(level: Level, layers: Layers, i: int, block: Block) -> Array:
     addresses = [each.ctypes.data for each in (*sums, diagonal, state)]
     # In a system, a field that does not diffuse is still carried by those that do.
     kernels().weigh(diagonal.size, *addresses, 0.5 * (level.components > 1))
-    return sums[:2]
+    return sums[:2].copy()
 
 
 def _collapsed(level: Level, layers: Layers, block: Block) -> Array:
