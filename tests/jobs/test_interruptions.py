@@ -133,7 +133,8 @@ def test_an_exception_on_some_ranks_ends_the_job_with_one_traceback(scheme, cond
 )
 def test_a_parallel_refusal_is_said_once(words, status):
     err = run_parpde(*words.split(), "--quiet", ranks=3, status=status).stderr
-    assert (err.count("parpde: "), "Traceback" in err) == (1, False)
+    errors = err.count("parpde: ") - err.count("parpde: warning: ")
+    assert (errors, "Traceback" in err) == (1, False)
 
 
 def test_a_real_limit_on_file_size_is_one_clear_error():
