@@ -2,8 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,11 +44,23 @@ def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
-        if hasattr(os, "posix_fadvise"):  # so that the next read asks the disk or the server
-            with suppress(OSError):
-                os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def _synced_after(path: Path, comm: Comm) -> Iterator[None]:
+    """Sync on every rank, as each node has its own page cache.
+
+    The file is opened before the writes, since Linux tells of a failed write-back only once to
+    those who open it later, and MPI-IO may have been told first.
+    """
+    with ExitStack() as opened:
+        with together(comm):
+            file = opened.enter_context(path.open("rb", buffering=0))
+        yield
+        with together(comm):
+            os.fsync(file.fileno())
 
 
 def _scale(group: Any, name: str, size: int) -> Any:
@@ -120,13 +132,11 @@ def write_snapshot(path: Path, snapshot: Snapshot, comm: Comm, route: str) -> No
     checksums = {block.name: block.checksums() for block in snapshot.blocks}
     try:
         offsets = on_root(comm, lambda: _create(draft, snapshot, checksums))
-        with name_for_mpi(draft, comm) as name:
+        with _synced_after(draft, comm), name_for_mpi(draft, comm) as name:
             if route == "mpio":
                 write_by_driver(name, snapshot.blocks, comm)
             else:
                 write_by_offsets(name, snapshot.blocks, offsets, comm)
-        with together(comm):
-            sync(draft)  # on every rank, as each node has its own page cache
         with together(comm):
             _read_back(draft, snapshot.blocks)
         on_root(comm, lambda: _publish(draft, path))

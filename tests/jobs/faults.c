@@ -1,6 +1,7 @@
 /* Loaded by LD_PRELOAD into a test's own job, to make real calls fail as a cluster's do.
  *
- *   FAULT_CALL   write (any kind), pwrite (MPI-IO's kinds), read, flock, fallocate, MPI_Start, MPI_Wait
+ *   FAULT_CALL   write (any kind), pwrite (MPI-IO's kinds), read, fsync, flock, fallocate,
+ *                MPI_Start, MPI_Wait
  *   FAULT_CODE   the error that it gives; a write with 0 is lost and reports success
  *   FAULT_PATH   only files whose path holds this text
  *   FAULT_BYTES  only reads and writes of at least this size
@@ -71,6 +72,10 @@ WRAP(pwritev, "pwrite", total(v, n), (int file, const struct iovec *v, int n, of
 WRAP(read, "read", n, (int file, void *data, size_t n), file, data, n)
 WRAP(pread, "read", n, (int file, void *data, size_t n, off_t at), file, data, n, at)
 WRAP(pread64, "read", n, (int file, void *data, size_t n, off_t at), file, data, n, at)
+
+int fsync(int file) {
+    return fails("fsync", file, 0) ? failure(0) : REAL("fsync")(file);
+}
 
 int flock(int file, int operation) {
     return fails("flock", file, 0) ? failure(0) : REAL("flock")(file, operation);

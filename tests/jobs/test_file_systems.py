@@ -38,6 +38,7 @@ def assert_as_on_a_sound_disk(settings, folder="run"):
         pytest.param(LEVEL, 3, SMALL_ROUNDS, "pwrite", errno.EDQUOT, {}, id="many ranks"),
         pytest.param(LEVEL, 2, ROMIO, "pwrite", errno.EDQUOT, {}, id="ROMIO"),
         pytest.param(RAMP, 3, {}, "pwrite", 0, {"rank": 2}, id="lost on one rank"),
+        pytest.param(RAMP, 2, {}, "fsync", errno.EDQUOT, {"rank": 1}, id="at the sync"),
         pytest.param(RAMP, 0, {}, "write", errno.EDQUOT, {"after": 1}, id="inside HDF5"),
         pytest.param(RAMP, 0, {}, "fallocate", errno.ENOSPC, {}, id="full disk"),
     ],
@@ -48,7 +49,7 @@ def test_a_snapshot_that_was_not_stored_gets_no_name(
     failing = fault(call, code, path="snapshot_000001", **choices)
     err = heat(settings, ranks=ranks, status=1, seconds=60, **failing, **variables).stderr
     assert (err.count("cannot write run/snapshot_000001.h5"), "Traceback" in err) == (1, False)
-    assert call == "pwrite" or os.strerror(code) in err
+    assert call in ("pwrite", "fsync") or os.strerror(code) in err
     assert [path.name for path in Path("run").glob("snapshot*")] == ["snapshot_000000.h5"]
     solve("heat", restart="run")
     assert_as_on_a_sound_disk(settings)
