@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from parpde.expressions.operations import OPERATIONS
-from parpde.expressions.tree import Expr, Operand, apply, constant, lift, sqrt, total, walk, where
+from parpde.expressions.tree import Expr, Operand, apply, lift, sqrt, total, walk, where
 
 # For each operation: its partial derivatives, given its own value and then its arguments.
 _PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
@@ -46,21 +46,35 @@ _PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
 _STEPS = ("floor", "ceil", "sign", "besselzero")
 
 
-def derivative(root: Expr, leaf: Expr) -> Expr:
-    """The derivative of `root` with respect to one name or load."""
-    slope: dict[Expr, Expr] = {}
+def _chained(node: Expr, inner: list[Expr]) -> Expr:
+    """A node's derivative, given those of its arguments."""
+    if node.op in _STEPS or OPERATIONS[node.op].truth:
+        return lift(0)
+    if node.op == "where":
+        return where(node.args[0], inner[1], inner[2])
+    if node.op in ("min", "max"):
+        first, second = node.args
+        return where(first < second if node.op == "min" else first > second, *inner)
+    partials = _PARTIALS[node.op](node, *node.args)
+    return total(p * d for p, d in zip(partials, inner, strict=True))
+
+
+def gradient(root: Expr, is_variable: Callable[[Expr], bool]) -> dict[Expr, Expr]:
+    """The derivatives of `root` that are not 0, by variable."""
+    slopes: dict[Expr, dict[Expr, Expr]] = {}
+    zero = lift(0)
     for node in walk(root):
-        inner = [slope[arg] for arg in node.args]
-        if all(constant(part) == 0 for part in inner):
-            slope[node] = lift(node is leaf)
-        elif node.op in _STEPS or OPERATIONS[node.op].truth:
-            slope[node] = lift(0)
-        elif node.op == "where":
-            slope[node] = where(node.args[0], inner[1], inner[2])
-        elif node.op in ("min", "max"):
-            first, second = node.args
-            slope[node] = where(first < second if node.op == "min" else first > second, *inner)
-        else:
-            partials = _PARTIALS[node.op](node, *node.args)
-            slope[node] = total(p * d for p, d in zip(partials, inner, strict=True))
-    return slope[root]
+        inner = [slopes[arg] for arg in node.args]
+        found = {
+            variable: _chained(node, [each.get(variable, zero) for each in inner])
+            for variable in dict.fromkeys(variable for each in inner for variable in each)
+        }
+        slopes[node] = {variable: slope for variable, slope in found.items() if slope is not zero}
+        if is_variable(node):
+            slopes[node] = {node: lift(1)}
+    return slopes[root]
+
+
+def derivative(root: Expr, part: Expr) -> Expr:
+    """The derivative of `root` with respect to one name, load or other part of it."""
+    return gradient(root, lambda node: node is part).get(part, lift(0))

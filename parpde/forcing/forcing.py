@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from parpde.arrays import Array
 from parpde.forcing.demands import Demands, Driver, Span
 from parpde.forcing.formulas import FormulaDriver
 from parpde.forcing.legs import STEPS_FOR_EACH_OUTPUT, Itinerary, Leg
 from parpde.forcing.sampled import FunctionDriver, TableDriver
-from parpde.grid.axis import Axis, points
+from parpde.grid.axis import points, thinned
 from parpde.grid.data import Datum
 from parpde.parallel.agreement import on_root
 from parpde.parallel.mpi import Comm
@@ -50,11 +49,6 @@ def _driver(datum: Datum, problem: Problem, wall: tuple[int, int] | None) -> Dri
     if datum.knots is not None:
         return TableDriver(datum.label, function, datum.knots)
     return FunctionDriver(datum.label, function)
-
-
-def thinned(axis: Axis, most: int) -> Array:
-    """The indices of all points of an axis, or of `most` that are evenly spread."""
-    return np.unique(np.linspace(0, axis.size - 1, min(most, axis.size)).round().astype(np.int64))
 
 
 class Forcing:

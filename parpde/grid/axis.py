@@ -72,3 +72,8 @@ class Axis:
 def points(axes: Sequence[Axis], indices: Sequence[Array]) -> list[Array]:
     """Coordinates that broadcast to the product of the index lists."""
     return [along(a, axis.position(indices[a])) for a, axis in enumerate(axes)]
+
+
+def thinned(axis: Axis, most: int) -> Array:
+    """The indices of all points of an axis, or of `most` that are evenly spread."""
+    return np.unique(np.linspace(0, axis.size - 1, min(most, axis.size)).round().astype(np.int64))

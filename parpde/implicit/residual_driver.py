@@ -9,8 +9,8 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.forcing.demands import Driver
-from parpde.forcing.forcing import thinned
 from parpde.forcing.sampled import FunctionDriver
+from parpde.grid.axis import thinned
 from parpde.implicit.residual_system import Residual
 from parpde.problem.problem import Problem
 
