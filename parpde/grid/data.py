@@ -75,6 +75,19 @@ class Formula(Datum):
         return np.asarray(self._evaluate(leaf)[0], dtype=float)
 
 
+class Positive(Datum):
+    """A function of position that is refused wherever it is sampled and is not positive."""
+
+    def __init__(self, datum: Datum, axes: Sequence[Axis]) -> None:
+        self.label, self.variables, self._datum = datum.label, datum.variables, datum
+        if datum.constant is not None:
+            self([np.array([axis.low]) for axis in axes])
+            self.tree = datum.tree
+
+    def __call__(self, points: Sequence[Array], t: Any = 0.0, **fields: Array) -> Array:
+        return self._datum.checked(points, positive=True)
+
+
 class Function(Datum):
     """A Python callable. Arguments are matched by name, or else taken in the order allowed."""
 
