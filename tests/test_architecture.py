@@ -11,6 +11,7 @@ LAYERS = [
     "explicit",
     "implicit",
     "stepping",
+    "inspection",
     "forcing",
     "linear",
     "kernels",

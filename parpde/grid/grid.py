@@ -119,6 +119,18 @@ class Grid:
         self._pass_on(layer, below, above)
         return block[cut(axis, slice(-1, None))] if above is None else layer
 
+    def layers_beside(self, block: Array, axis: int, count: int) -> tuple[Array, Array]:
+        """The layers before and after a block along an axis; at a wall, its own outer layer."""
+        found, where = [], block.ndim - 1 - axis
+        for side in (0, 1):
+            sent = np.arange(-count, 0) if side == 0 else np.arange(count)
+            layers = np.take(block, sent % self.counts[axis], axis=where)
+            self._pass_on(layers, self.beside(axis, 1 - side), self.beside(axis, side))
+            found.append(
+                np.take(block, [-side] * count, axis=where) if self.at_wall(axis, side) else layers
+            )
+        return found[0], found[1]
+
     def sum(self, value: float) -> float:
         return float(self.comm.allreduce(float(value)))
 

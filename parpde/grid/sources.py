@@ -1,6 +1,7 @@
 """delta() and noise(): the two functions whose meaning depends on the grid."""
 
 from collections.abc import Sequence
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from parpde.grid.axis import Axis
 
 # Not an identifier, so no field or parameter can clash with it.
 _NOISE = "noise "
+_hats: WeakValueDictionary[int, Expr] = WeakValueDictionary()
 
 
 def bind_to_grid(tree: Expr, axes: Sequence[Axis]) -> Expr:
@@ -43,11 +45,22 @@ def bind_to_grid(tree: Expr, axes: Sequence[Axis]) -> Expr:
     return rewrite(tree, bind)
 
 
+def is_made_for_the_grid(part: Expr) -> bool:
+    """Whether it is noise or a delta, which have no finer shape that the grid could miss."""
+    return id(part) in _hats or (part.op == "name" and part.value.startswith(_NOISE))
+
+
 def is_static(leaf: Expr) -> bool:
     """Whether a leaf is fixed in time: a number, a coordinate or noise."""
     if leaf.op != "name":
         return leaf.op == "number" or (leaf.op == "data" and leaf.value.is_static)
     return bool(leaf.value in AXIS_NAMES or leaf.value.startswith(_NOISE))
+
+
+def _hat(cells: Expr) -> Expr:
+    hat = maximum(0, 1 - abs(cells))
+    _hats[id(hat)] = hat
+    return hat
 
 
 def _delta(argument: Expr, axes: Sequence[Axis]) -> Expr:
@@ -70,12 +83,12 @@ def _delta(argument: Expr, axes: Sequence[Axis]) -> Expr:
     h = axis.spacing
     if axis.periodic:
         distance = apply("mod", here - centre + axis.length / 2, axis.length) - axis.length / 2
-        return maximum(0, 1 - abs(distance) / h) / (h * abs(slope))
+        return _hat(distance / h) / (h * abs(slope))
     inside = (centre >= axis.low) & (centre <= axis.high)
     if axis.centred:
         centre = minimum(maximum(centre, axis.low + h / 2), axis.high - h / 2)
     on_wall = (here < axis.low + h / 4) | (here > axis.high - h / 4)
-    hat = maximum(0, 1 - abs(here - centre) / h)
+    hat = _hat((here - centre) / h)
     return inside * hat * where(on_wall, 2, 1) / (h * abs(slope))
 
 

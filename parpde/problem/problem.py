@@ -56,6 +56,7 @@ class Problem:
     positive: tuple[str, ...] = ()
     staggered: tuple[str, ...] = ()  # fields on the cell centres of a grid of nodes
     volume_data: list[Datum] = field(default_factory=list)  # all that the equation reads but walls
+    never_negative: list[Datum] = field(default_factory=list)  # of those, checked as they change
     _data: dict[tuple[str, ...], Datum] = field(default_factory=dict)
     sides: dict[str, Sides] = field(init=False)  # empty on cell centres
 
