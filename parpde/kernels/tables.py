@@ -12,3 +12,6 @@ FUNCTION, ARGUMENTS, STEP, LOW, HIGH, SKEW, LEVEL_WORDS = 0, 1, 2, 3, 6, 9, 12
 # A pass: levels FIRST to LAST, on each tile in turn. Along each axis there are COUNT tiles; the
 # first ends at CUT and the others are PITCH apart, and the two outermost are open-ended.
 FIRST, LAST, COUNT, CUT, PITCH, PASS_WORDS = 0, 1, 2, 5, 8, 11
+
+# A view of an array with strides of its own: its address at the padded origin, and its strides.
+VIEW_START, VIEW_Y, VIEW_Z, VIEW_STEP, VIEW_WORDS = range(5)
