@@ -15,6 +15,7 @@ _PUBLIC = {
     "Heat": "equations.heat:Heat",
     "KS": "equations.ks:KS",
     "Laplace": "equations.laplace:Laplace",
+    "PDE": "equations.pde:PDE",
     "Pipe": "equations.pipe:Pipe",
     "Wave": "equations.wave:Wave",
     "Case": "run.equation:Case",

@@ -143,7 +143,7 @@ def test_dates_count_in_seconds(stamps):
 
 def test_settings_that_are_fixed_in_time_say_so():
     with pytest.raises(InputError, match="cannot depend on time"):
-        solve("heat", diffusivity=save_table("d.csv", "t,D", TIMES, LEVELS))
+        solve("wave", speed=save_table("d.csv", "t,D", TIMES, LEVELS))
     with pytest.raises(InputError, match="cannot depend on time"):
         solve("laplace", source="@d.csv")
     result = start_from(save_table("u.csv", "t,x,u", TIMES[:, None], [0, 1], LEVELS[:, None]))

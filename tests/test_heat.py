@@ -120,10 +120,10 @@ def test_the_direct_route_agrees_with_petsc(steps, monkeypatch):
 
 @needs_petsc
 def test_the_operator_and_its_multigrid_are_built_once(monkeypatch):
-    from parpde.implicit.diffusion import Diffusion
+    from parpde.implicit.jacobian import Jacobian
 
-    calls, diagonal = [], Diffusion.diagonal
-    monkeypatch.setattr(Diffusion, "diagonal", lambda self: calls.append(1) or diagonal(self))
+    calls, diagonal = [], Jacobian.diagonal
+    monkeypatch.setattr(Jacobian, "diagonal", lambda self: calls.append(1) or diagonal(self))
     assert solve("heat", case="rough", dt=1e-3).steps == 20
     assert len(calls) <= 2
 

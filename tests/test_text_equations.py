@@ -3,7 +3,7 @@ import pytest
 from support import needs_petsc, order, snapshots, solve
 
 import parpde
-from parpde.implicit.stencil_system import StencilSystem
+from parpde.implicit.discrete_system import DiscreteSystem
 
 BOTH_KINDS = ["rk4", pytest.param("trbdf2", marks=needs_petsc)]
 WALLS = {"x-": "dirichlet:sin(9*t)*y", "x+": "robin:1,2,t", "y": "neumann:x"}
@@ -143,7 +143,7 @@ def test_a_stiff_system_takes_few_steps():
 
 @needs_petsc
 def test_the_jacobian_is_exact_at_every_kind_of_wall(monkeypatch):
-    linearise, gaps = StencilSystem.linearise, []
+    linearise, gaps = DiscreteSystem.linearise, []
 
     def checked(self, t, u, slope, shift):
         linearise(self, t, u, slope, shift)
@@ -155,7 +155,7 @@ def test_the_jacobian_is_exact_at_every_kind_of_wall(monkeypatch):
         product = np.where(columns < 0, 0, values * move.ravel()[columns]).sum(axis=1)
         gaps.append(abs(product - (ahead - behind).ravel() / 2e-6).max() / abs(product).max())
 
-    monkeypatch.setattr(StencilSystem, "linearise", checked)
+    monkeypatch.setattr(DiscreteSystem, "linearise", checked)
     rhs = ["a=div_grad(1 + b^2, a) + dx(dy(b))/9", "b=laplace(b) + laplace(a)/9 - a*dx(b)"]
     walls = WALLS | {"b.x": "robin:2,1,1", "b.y+": "dirichlet:1"}
     solve(

@@ -170,11 +170,10 @@ def test_a_power_of_a_derivative_is_not_guessed():
 
 
 def test_a_field_where_it_has_no_value_leads_to_what_can_do_it():
-    message = refusal(solve, "heat", diffusivity="1 + u")
+    message = refusal(solve, "wave", speed="1 + u")
     assert solve("custom", pde=re.search("--pde '(.*)'", message)[1], initial=1, cells=4).fields[
         "u"
     ] == pytest.approx(0.5, rel=1e-4)
-    assert "robin:A,B,G" in refusal(solve, "heat", bc="x+=neumann:-u")
     assert "in terms of position" in refusal(solve, "euler", initial={"p": "rho^1.4"})
     assert "--cells" in refusal(solve, "heat", initial="y")
     assert "@data.csv" in refusal(solve, "heat", initial="data.csv")

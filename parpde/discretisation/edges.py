@@ -16,14 +16,15 @@ _PIECES_IN_1D = 8  # finds layers much thinner than a cell where that is cheap
 
 
 def edge_means(
-    coefficient: Datum, axes: Sequence[Axis], indices: Sequence[Array], axis: int, power: int = 1
+    coefficient: Datum, axes: Sequence[Axis], indices: Sequence[Array], axis: int, sign: int = 1
 ) -> Array:
-    """The harmonic mean of coefficient**power from each node to the next along `axis`.
+    """The harmonic mean of a coefficient from each node to the next along `axis`.
 
-    Edges beyond a wall take the value of their mirror image.
+    An edge on which it does not keep its `sign` gets the value at its middle. Edges beyond a wall
+    take the value of their mirror image.
     """
     if coefficient.constant is not None:
-        return coefficient.checked(points(axes, [i[:1] for i in indices]), positive=True) ** power
+        return np.array(coefficient.constant)
     inside = [axes[a].mirrored(i, 0.5 * (a == axis)) for a, i in enumerate(indices)]
     at = points(axes, inside)
     pieces = _PIECES_IN_1D if len(axes) == 1 else 1
@@ -33,19 +34,23 @@ def edge_means(
             along(axis, axes[axis].position(inside[axis] + end / pieces))
             for end in (piece, piece + 1)
         )
-        resistance = resistance + _mean_inverse(coefficient, power, at, axis, start, stop)
-    return pieces / resistance
+        resistance = resistance + _mean_inverse(coefficient, sign, at, axis, start, stop)
+    means: Array = pieces / resistance
+    if np.isnan(means).any():
+        at[axis] = along(axis, axes[axis].position(inside[axis] + 0.5))
+        return np.where(np.isnan(means), coefficient(at), means)
+    return means
 
 
 def _mean_inverse(
-    coefficient: Datum, power: int, at: list[Array], axis: int, start: Array, stop: Array
+    coefficient: Datum, sign: int, at: list[Array], axis: int, start: Array, stop: Array
 ) -> Array:
     """Simpson's rule, bisecting where the integrand is rough."""
 
     def inverse(across: list[Array], position: Array) -> Array:
         where = [*across[:axis], position, *across[axis + 1 :]]
-        values = coefficient.checked(where, positive=True)
-        return 1 / (values * values if power == 2 else values)
+        values = coefficient(where)
+        return 1 / np.where(sign * values > 0, values, np.nan)
 
     samples = np.stack(
         np.broadcast_arrays(*(inverse(at, x) for x in (start, (start + stop) / 2, stop)), *at)[:3]
@@ -81,4 +86,4 @@ def _mean_inverse(
 
 
 def _roughness(samples: Array) -> Array:
-    return np.abs(samples[0] - 2 * samples[1] + samples[2]) / samples[1]
+    return np.abs((samples[0] - 2 * samples[1] + samples[2]) / samples[1])

@@ -19,7 +19,7 @@ def _for_constant_d(
 ) -> Callable[[Problem], dict[str, Any] | None]:
 
     def exact(problem: Problem) -> dict[str, Any] | None:
-        diffusivity = problem.datum("diffusivity").constant
+        diffusivity = problem.datum("diffusivity", ("t", "u")).constant
         found = diffusivity and diffusivity > 0 and solution(problem, diffusivity)
         return {"u": found} if found else None
 

@@ -1,16 +1,10 @@
 """The Kuramoto-Sivashinsky equation: u_t = -((u²/2)_x + u_xx + u_xxxx)."""
 
+from parpde.equations.pde import PDE
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme, Step, recording_of
 from parpde.expressions.tree import Expr
-from parpde.run.equation import Case, Equation
-
-
-def _change(u: Expr, h: float, dt: Expr) -> Expr:
-    """dt f(u), with the differences of both linear terms gathered by distance."""
-    near, far = u[1] + u[-1], u[2] + u[-2]
-    bending = (far - 2 * u) * (dt / h**4) + (near - 2 * u) * (dt * (h**-2 - 4 * h**-4))
-    return bending + near * (u[1] - u[-1]) * (dt / (4 * h))
+from parpde.run.equation import Case
 
 
 def midpoint(step: Step) -> dict[str, Expr]:
@@ -19,16 +13,17 @@ def midpoint(step: Step) -> dict[str, Expr]:
     u, h = step["u"], step.h[0]
     # On a grid too coarse for the shortest wave to be the fastest, 1 bounds the other rates.
     step.limit(max(1.0, (16 / h**4 - 4 / h**2) / 2))
-    half = step.stage({"u": u - _change(u, h, 0.5 * step.dt)}, at=0.5)
-    return {"u": u - _change(half["u"], h, step.dt)}
+    half = step.stage({"u": u + step.change(0.5 * step.dt)["u"]}, at=0.5)
+    return {"u": u + step.change(step.dt, half, at=0.5)["u"]}
 
 
-class KS(Equation):
+class KS(PDE):
     """u_t = -((u²/2)_x + u_xx + u_xxxx), in 1-D, periodic."""
 
     name = "ks"
     dimensions = (1,)
-    conserved = ("u",)
+    fields = ("u",)
+    pde = "u_t = -(u^2/2)_x - u_xx - u_xxxx"
     schemes = {"midpoint": Scheme(midpoint)}
     cases = {
         "chaos": Case(

@@ -1,15 +1,9 @@
 """The steady diffusion equation: -div(D grad u) = s(x)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from parpde.equations.exact_solutions import where_walls_agree
+from parpde.equations.pde import PDE
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case, Equation
-
-if TYPE_CHECKING:
-    from parpde.stepping.stepper import Method
+from parpde.run.equation import Case
 
 _RESISTANCE = "(min({0} - a, 0)/D1 + max({0} - a, 0)/D2)"  # from the interface to a point
 _CUBE = "sin(pi*x)*sin(2*pi*y)*sin(pi*z)"
@@ -21,10 +15,14 @@ def _layers(problem: Problem) -> dict[str, str]:
     return {"u": f"({here} - {low})/({high} - {low})"}
 
 
-class Laplace(Equation):
+class Laplace(PDE):
     """-div(D grad u) = s(x), in 1-D to 3-D."""
 
     name = "laplace"
+    fields = ("u",)
+    pde = "u: -div(diffusivity*grad(u)) = source"
+    schemes = {}
+    positive_coefficients = ("diffusivity",)
     defaults = {"cells": 64, "diffusivity": 1, "source": 0, "bc": "dirichlet:0"}
     coefficients = {"diffusivity": "D, a function of position", "source": "s, of position"}
     cases = {
@@ -64,8 +62,3 @@ class Laplace(Equation):
             _lends=False,
         ),
     }
-
-    def _method(self, problem: Problem) -> Method:
-        from parpde.implicit.steady import steady_method
-
-        return steady_method(problem)

@@ -9,13 +9,14 @@ import numpy as np
 
 from parpde.arrays import Array, along, cut
 from parpde.discretisation.edges import edge_means
-from parpde.equations.diffusion import diffuse
 from parpde.equations.exact_solutions import where_walls_agree
+from parpde.equations.pde import PDE
 from parpde.explicit.scheme import Scheme, Step, recording_of
 from parpde.expressions.tree import Expr, Operand, name, sqrt, where
 from parpde.grid.axis import points
+from parpde.grid.data import Formula
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case, Equation
+from parpde.run.equation import Case
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Stepper
@@ -25,10 +26,8 @@ _EARLIER = "u one step earlier"
 
 
 def _acceleration(step: Step, factor: Operand) -> Expr:
-    speed = recording_of(step).problem.datum("speed")
-    change, bound = diffuse(step, step["u"], speed, factor, power=2)
-    step.limit(sqrt(bound) / 2)
-    return change
+    step.limit(sqrt(step.stiffness()) / 2)
+    return step.change(factor)["u"]
 
 
 def _clamped(step: Step, value: Expr) -> Expr:
@@ -69,10 +68,13 @@ _DISC = "(hypot(x, y) < a)*besselj(m, besselzero(m, n)*hypot(x, y)/a)*cos(m*atan
 _PULSE = {"cells": (256, 256), "initial": "exp(-((x - 0.5)^2 + (y - 0.5)^2)/0.001)"}
 
 
-class Wave(Equation):
+class Wave(PDE):
     """u_tt = div(c(x)² grad u), in 1-D to 3-D."""
 
     name = "wave"
+    pde = "u_tt = div(speed^2*grad(u))"
+    fields = ("u",)  # leapfrog keeps an earlier level in the place of u_t
+    positive_coefficients = ("speed",)
     schemes = {"leapfrog": Scheme(leapfrog, _hidden=(_EARLIER,), _rescale=_rescale)}
     defaults = {"t_end": 1, "speed": "c", "param": {"c": 1}, "region": 1, "bc": "dirichlet:0"}
     coefficients = {
@@ -123,9 +125,11 @@ class Wave(Equation):
     def _totals(self, stepper: Stepper) -> dict[str, float]:
         """The energy that leapfrog keeps to round-off, which pairs two consecutive levels."""
         problem, grid, dt = stepper.problem, stepper.grid, stepper.memory["dt"]
-        if not dt or not all(wall.reflects for wall in problem.walls["u"].values()):
+        closures = stepper.operator.closures.values() if dt and stepper.operator else None
+        if closures is None or not all(c.reflects for parts in closures for c in parts):
             return {}
-        speed, levels = problem.datum("speed"), (stepper.fields()["u"], stepper.hidden()[_EARLIER])
+        speed = Formula("speed", problem.datum("speed").as_tree ** 2, grid.axes)
+        levels = (stepper.fields()["u"], stepper.hidden()[_EARLIER])
         beyond = [[grid.next_layer(level, a) for level in levels] for a in range(grid.dimension)]
         energy = 0.0
         for rows, indices in grid.pieces():
@@ -138,7 +142,7 @@ class Wave(Equation):
                     for level, last in zip(levels, beyond[a], strict=True)
                 )
                 volumes = grid.volumes(indices) / along(a, axis.shares(indices[a]))
-                stiffness = edge_means(speed, grid.axes, indices, a, power=2) / axis.spacing**2
+                stiffness = edge_means(speed, grid.axes, indices, a) / axis.spacing**2
                 energy += (volumes * stiffness * now * earlier).sum()
         return {"energy": grid.sum(energy / 2)}
 

@@ -58,7 +58,7 @@ def _latency(grid: Grid) -> float:
 
 def _cache_tile(program: Program, counts: list[int]) -> tuple[tuple[int, ...] | None, int]:
     """A tile that keeps a sweep in cache, if the block does not fit there, and its depth."""
-    point_bytes = 8 * (program.slot_count + len(program.coefficients))
+    point_bytes = 8 * program.array_count
     reach = max(1, *program.reach(2)) / 2
     block_bytes = point_bytes * math.prod(counts)
     if len(counts) == 1:

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from parpde.arrays import Array
-from parpde.explicit.kernels import Kernels
 from parpde.explicit.program import NOWHERE, Program, Turn
-from parpde.explicit.scheme import Value
-from parpde.explicit.storage import Storage
 from parpde.explicit.wall_data import WallTable
+from parpde.kernels.library import Library
+from parpde.kernels.stage import Box, Output, Stage, Value, with_range
+from parpde.kernels.storage import Storage
 from parpde.kernels.tables import MPI_ERROR
 from parpde.parallel.agreement import abort_for_mpi_error
 from parpde.parallel.mpi import function_address, mpi
 
-Box = tuple[Sequence[int], Sequence[int]]
 Tiling = tuple[Sequence[int], Sequence[int], Sequence[int]]  # count, first cut, pitch
 _UNTILED: Tiling = ((1, 1, 1), NOWHERE, NOWHERE)
 _STATUS = np.zeros(64, dtype=np.int64)  # roomy enough for any MPI's MPI_Status
@@ -28,17 +27,27 @@ class Workshop:
     """What all plans of one run share."""
 
     program: Program
-    kernels: Kernels
+    library: Library
     storage: Storage
     walls: dict[tuple[str, int, int, float], WallTable] = field(default_factory=dict)
 
     def wall_table(self, walls: str, axis: int, side: int, at: float) -> WallTable:
         recording = self.program.recording
-        wall = recording.problem.walls[walls][axis, side]
+        wall = recording.walls[walls][axis, side]
         key = (walls, axis, side, at if wall.moves else 0.0)
         if key not in self.walls:
             self.walls[key] = WallTable(recording, self.storage, wall, axis, side, at)
         return self.walls[key]
+
+    def arguments(self, turn: Turn, stage: Stage) -> tuple[int, ...]:
+        arrays = []
+        for array in self.library.sources[stage].arrays:
+            assert not isinstance(array, Output)
+            arrays.append(
+                turn.buffers[array] if isinstance(array, int) else self.storage.argument(array)
+            )
+        peaks = [self.program.peak_keys.index(key) for key in stage.watched]
+        return (self.library.scalars_at[stage], *arrays, *peaks)
 
 
 @dataclass
@@ -61,7 +70,7 @@ class Plan:
     def __init__(self, workshop: Workshop, steps: int) -> None:
         self.workshop, self.steps = workshop, steps
         self.exchanges = self.messages = self.bytes_sent = 0
-        self._runtime = workshop.kernels.runtime
+        (self._runtime,) = workshop.library.others
         self._levels: list[tuple[int, ...]] = []
         self._passes: list[tuple[int, ...]] = []
         self._arguments: dict[tuple[int, ...], tuple[Array, int]] = {}
@@ -85,10 +94,10 @@ class Plan:
         self._levels.append((kernel.address, address, step, *box[0], *box[1], *skew))
 
     def compute(self, turn: Turn, box: Box, skew: Sequence[int] = NOWHERE) -> None:
-        kernels = self.workshop.kernels
-        self._level(
-            kernels.modules[turn.task].kernel, kernels.arguments(turn), box, turn.step, skew
-        )
+        workshop, storage = self.workshop, self.workshop.storage
+        for stage, piece in turn.task.zones.boxes(storage.grid, (storage.low, storage.high), box):
+            kernel = workshop.library.kernels[stage]
+            self._level(kernel, workshop.arguments(turn, stage), piece, turn.step, skew)
 
     def fill_outputs(self, turn: Turn, box: Box, skew: Sequence[int] = NOWHERE) -> None:
         for value in turn.task.stage.outputs:
@@ -107,10 +116,10 @@ class Plan:
         """Apply a value's walls along a box that was just computed."""
         if value.walls is None:
             return
-        storage = self.workshop.storage
+        storage, walls = self.workshop.storage, self.workshop.program.recording.walls[value.walls]
         low, high = list(box[0]), list(box[1])
         for axis in range(storage.grid.dimension):
-            sides = [side for side in (0, 1) if storage.grid.at_wall(axis, side)]
+            sides = [s for s in (0, 1) if storage.grid.at_wall(axis, s) and (axis, s) in walls]
             for side in sides:
                 table = self.workshop.wall_table(value.walls, axis, side, value.at)
                 edge = storage.high[axis] - 1 if side else storage.low[axis]
@@ -197,7 +206,3 @@ class Plan:
     def free(self) -> None:
         while self._requests:
             self._requests.pop().Free()
-
-
-def with_range(box: Box, axis: int, low: int, high: int) -> Box:
-    return (*box[0][:axis], low, *box[0][axis + 1 :]), (*box[1][:axis], high, *box[1][axis + 1 :])

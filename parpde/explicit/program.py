@@ -1,19 +1,18 @@
 """What a recorded scheme needs: which buffer holds each value, and how far each stage reaches."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
+from parpde.discretisation.coefficients import Coefficient, Live
+from parpde.discretisation.zones import reaches
 from parpde.errors import InputError
-from parpde.explicit.scheme import Chain, Coefficient, Recording, Stage, Value
+from parpde.explicit.scheme import Chain, Recording
 from parpde.expressions.tree import constant, loads, names, walk
+from parpde.kernels.stage import Stage, Value, Zones, widest
 
 Reach = tuple[int, ...]
 NOWHERE: Reach = (0, 0, 0)
-
-
-def widest(reaches: Iterable[Sequence[int]]) -> Reach:
-    return tuple(max(column) for column in zip(NOWHERE, *reaches, strict=True))
 
 
 def added(first: Sequence[int], second: Sequence[int]) -> Reach:
@@ -25,7 +24,9 @@ class Task:
     """A stage with its place in a step."""
 
     stage: Stage
+    zones: Zones
     reads: dict[Value | Coefficient, Reach]
+    farthest: Reach  # with the one-sided differences at walls, which read no other block
     diagonal: bool  # whether it reads across corners
     overhang: Reach = NOWHERE  # how far past the walls later stages need its outputs
 
@@ -45,15 +46,15 @@ class Routine:
 
 
 def _task(stage: Stage, dimension: int) -> Task:
-    reads: dict[Value | Coefficient, Reach] = {}
-    diagonal = False
-    for leaf in loads(*stage.roots):
-        key, offset = leaf.value
+    zones, diagonal = Zones(stage), False
+    roots = [root for each in zones.stages for root in each.roots]
+    for key, offset in (leaf.value for leaf in loads(*roots)):
         if any(offset[dimension:]):
             raise InputError(f"the scheme reads the offset {offset} on a {dimension}-D grid.")
-        reads[key] = widest([reads.get(key, NOWHERE), tuple(map(abs, offset))])
-        diagonal |= sum(map(bool, offset)) > 1
-    return Task(stage, reads, diagonal)
+        diagonal |= sum(map(bool, offset)) > 1 and isinstance(key, Value)
+    reads, farthest = reaches(roots, dimension)
+    farthest = [max(far, *margins) for far, margins in zip(farthest, zones.margins, strict=True)]
+    return Task(stage, zones, {k: tuple(r) for k, r in reads.items()}, tuple(farthest), diagonal)
 
 
 def _routine(chain: Chain, state: Sequence[Value], dimension: int, overhang: Reach) -> Routine:
@@ -97,22 +98,34 @@ class Program:
         measured = {key: tree for key, tree in probed.items() if key not in self.fixed_peaks}
         # On cell centres the probe looks one cell past the walls, so that inflow data counts.
         past_walls = tuple(int(a < len(axes) and axes[a].centred) for a in range(3))
-        probing = Chain([Stage({}, measured)], recording.state)
+        probing = Chain([Stage({}, measured, recording.unprobed)], recording.state)
         self.probe = routine(probing, past_walls) if measured else None
         self.routines = [*self.steps, *filter(None, [self.rescale, self.probe])]
         self.tasks = [task for each in self.routines for task in each.tasks]
 
         self.slot_count = 1 + max(slot for each in self.routines for slot in each.slots.values())
         read = dict.fromkeys(key for task in self.tasks for key in task.reads)
-        self.coefficients = [key for key in read if isinstance(key, Coefficient)]
+        self.coefficients = [key for key in read if not isinstance(key, Value)]
         self.peak_keys = list(dict.fromkeys(k for task in self.tasks for k in task.stage.watched))
         self.ghost = widest(reach for each in self.routines for reach in each.ghosts.values())
-        self.refills = any(coefficient.datum for coefficient in self.coefficients)
+        self.ghost = widest([self.ghost, *(task.farthest for task in self.tasks)])
+        # These are too large to tabulate for many steps, or need the state.
+        self.refills = [
+            each
+            for each in self.coefficients
+            if isinstance(each, Live) and len(each.axes) == len(axes)
+        ]
+        if self.refills:
+            self.ghost = widest(
+                [self.ghost, (max(1, *self.ghost),) * len(axes) + (0,) * (3 - len(axes))]
+            )
+        whole = sum(len(each.axes) == len(axes) for each in self.coefficients)
+        self.array_count = self.slot_count + whole
         watched = [tree for task in self.tasks for tree in task.stage.watched.values()]
         self.rate_varies = "t" in names(*watched) or any(
-            isinstance(leaf.value[0], Value) for leaf in loads(*watched)
+            isinstance(leaf.value[0], Value | Live) for leaf in loads(*watched)
         )
-        roots = [root for task in self.steps[0].tasks for root in task.stage.roots]
+        roots = [root for task in self.steps[0].tasks for root in task.zones.interior.roots]
         self.operations = sum(bool(node.args) for node in walk(*roots))
 
     def ghosts_of(self, routine: Routine, value: Value) -> Reach:

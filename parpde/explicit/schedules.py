@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from itertools import product
 
-from parpde.explicit.plan import Box, Plan, Tiling, Transfer, Workshop, with_range
-from parpde.explicit.program import NOWHERE, Routine, Turn, unroll, widest
-from parpde.explicit.storage import LINE, Storage
+from parpde.explicit.plan import Plan, Tiling, Transfer, Workshop
+from parpde.explicit.program import NOWHERE, Routine, Turn, unroll
+from parpde.kernels.stage import Box, widest, with_range
+from parpde.kernels.storage import LINE, Storage
 
 Tile = Sequence[int] | None
 

@@ -1,10 +1,17 @@
 """The way to state an explicit scheme: what happens at one point in one step."""
 
+import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from parpde.arrays import Array
+from parpde.discretisation.coefficients import Live, Profile, Sampler
+from parpde.discretisation.eigenvalues import jacobian_sizes
+from parpde.discretisation.operator import Discretisation
+from parpde.discretisation.pins import Pin
+from parpde.discretisation.zones import times
 from parpde.errors import InputError, hint
 from parpde.expressions.tree import (
     Expr,
@@ -17,18 +24,19 @@ from parpde.expressions.tree import (
     maximum,
     name,
     names,
+    rebuild,
     replace,
     rewrite,
-    substitute,
+    total,
 )
 from parpde.grid.axis import points
 from parpde.grid.data import Datum, Formula
 from parpde.grid.sources import is_static
+from parpde.kernels.stage import Stage, Value
 from parpde.problem.problem import Problem
+from parpde.problem.walls import Wall, Walls
 
 Update = Callable[["Step"], Mapping[str, Operand]]
-# Global indices on each axis, which may lie beyond the walls, to the values there.
-Sampler = Callable[[Sequence[Array]], Array]
 DEFAULT_CFL = 0.9
 STABILITY = "stability"
 
@@ -43,33 +51,6 @@ class Scheme:
     _hidden: tuple[str, ...] = ()  # state besides the fields, such as leapfrog's earlier level
     _rescale: Update | None = None  # run whenever dt changes, and before the first step
     _linear_inflow: bool = False  # extrapolate through inflow data instead of holding it
-
-
-@dataclass(eq=False)
-class Value:
-    """An array that kernels read: a field of the state, or the output of a stage."""
-
-    walls: str | None = None  # the field whose walls it obeys; without any it is computed past them
-    at: float = 0.0  # when its wall data is taken, as a fraction of the step
-
-
-@dataclass(eq=False)
-class Coefficient:
-    """An array that kernels only read. One with a `datum` is refilled before every step."""
-
-    sampler: Sampler | None = None
-    datum: Datum | None = None
-    at: float = 0.0
-
-
-@dataclass(eq=False)
-class Stage:
-    outputs: dict[Value, Expr]
-    watched: dict[Any, Expr] = field(default_factory=dict)  # their largest values are kept
-
-    @property
-    def roots(self) -> list[Expr]:
-        return [*self.outputs.values(), *self.watched.values()]
 
 
 class Stored(Expr):
@@ -127,6 +108,25 @@ class Step:
         datum = self._recording.problem.inputs.datum("the scheme's coefficient", given)
         return self._recording.sample(datum)
 
+    def change(
+        self, length: Operand, fields: Mapping[str, Expr] | None = None, at: float = 0.0
+    ) -> dict[str, Expr]:
+        """For a `PDE`: `length` times each right-hand side, of these fields at `t + at * dt`."""
+        recording, factor = self._recording, lift(length)
+        return {
+            f: recording.bind(times(s, factor), fields, at) for f, s in recording.stencils.items()
+        }
+
+    def stiffness(self) -> Expr:
+        """For a `PDE`: a bound on the eigenvalues of its right-hand sides, to pass to `limit`."""
+        recording = self._recording
+        sizes = jacobian_sizes(recording.require_operator(), recording.pins)
+        rows = [
+            total(size for key, size in sizes.items() if key[:2] == ("all", field))
+            for field in recording.problem.fields
+        ]
+        return recording.bind(maximum(*rows))
+
     def store(self, *values: Operand) -> Any:
         """Compute values once at every point, so that neighbours can share them."""
         outputs = {Value(): lift(value) for value in values}
@@ -156,7 +156,7 @@ class Step:
             self._watched[STABILITY] = _larger(self._watched.get(STABILITY, rate), rate)
             return
         keys = {leaf.value[0] for leaf in loads(rate)} - set(recording.state.values())
-        if "dt" in names(rate) or not all(isinstance(key, Coefficient) for key in keys):
+        if "dt" in names(rate) or not all(isinstance(key, Profile | Live) for key in keys):
             raise InputError("a limit that reads dt or stored values needs every_step=True.")
         recording.probe(STABILITY, rate)
 
@@ -189,8 +189,16 @@ def stability_alone(peaks: Mapping[Any, float]) -> tuple[float, float]:
 class Recording:
     """A scheme applied to a problem, and the tools that built-in schemes use beyond `Step`."""
 
-    def __init__(self, scheme: Scheme, problem: Problem) -> None:
-        self.scheme, self.problem = scheme, problem
+    def __init__(
+        self,
+        scheme: Scheme,
+        problem: Problem,
+        discretise: Callable[[], Discretisation] | None = None,
+    ) -> None:
+        self.scheme, self.problem, self._discretise = scheme, problem, discretise
+        self.operator: Discretisation | None = None  # once the scheme has asked for it
+        self.pins: list[Pin] = []  # those that the engine fills; stencils read the others
+        self._bound: dict[Expr, Expr] = {}
         # Inflow data held at its mid-step value gives a second-order flux through the wall.
         self.wall_time = 0.5 if problem.axes[0].centred and not scheme._linear_inflow else 0.0
         self.state = {f: Value(f, self.wall_time) for f in problem.fields}
@@ -198,13 +206,16 @@ class Recording:
         self.probed: dict[Any, Expr] = {}
         # The probed maxima to the rate that stability allows and the one that accuracy asks for.
         self.rates: Callable[[Mapping[Any, float]], tuple[float, float]] = stability_alone
-        # For walls on a flux: the coefficient on the wall over that on the first edge.
-        self.flux_ratio: Callable[[Sequence[Array], int, int], Array] | None = None
-        self._coefficients: dict[Any, Coefficient] = {}
+        self._coefficients: dict[Any, Profile] = {}
         self.reads_clock = False
         phases = 2 if scheme.alternates and len(problem.axes) > 1 else 1
         self.steps = [self._record(scheme.update, odd) for odd in range(phases)]
         self.rescale = self._record(scheme._rescale, 0) if scheme._rescale else None
+        self.walls = self._pinned_walls() if self.operator else problem.walls
+        pinned = [set(walls) for walls in self.walls.values()]
+        self.unprobed: frozenset[tuple[int, int]] = frozenset(
+            set.intersection(*pinned) if self.operator else ()
+        )
         for stage in self.steps[0].stages if self.reads_clock else ():
             for tree in stage.outputs.values():
                 problem.reads("the scheme's use of step.t", rewrite(tree, _at_start_of_step))
@@ -215,16 +226,64 @@ class Recording:
 
     def array(self, key: Any, sampler: Sampler) -> Expr:
         """A coefficient that is sampled once, however often `key` is asked for."""
-        return load(self._coefficients.setdefault(key, Coefficient(sampler)))
+        everywhere = frozenset(range(len(self.problem.axes)))
+        return load(self._coefficients.setdefault(key, Profile(sampler, everywhere)))
 
-    def sample(self, datum: Datum, at: float = 0.0) -> Expr:
-        """A datum at this point, at time `t + at * dt`, and of the step's starting fields."""
+    def sample(self, datum: Datum) -> Expr:
+        """A function of position at this point."""
         if datum.tree is not None:
-            known = {f: load(value) for f, value in self.state.items()}
-            return substitute(self.hoist(datum.tree, datum.label), known | time_at(at))
-        if datum.variables & {"t", *self.state}:
-            return load(self._coefficients.setdefault((datum, at), Coefficient(None, datum, at)))
+            return self.hoist(datum.tree, datum.label)
         return self.array(datum, self._mirrored(datum))
+
+    def require_operator(self) -> Discretisation:
+        if self._discretise is None:
+            raise InputError("this scheme needs an equation. Subclass parpde.PDE, and set 'pde'.")
+        if self.operator is None:
+            self.operator = self._discretise()
+            self.pins = [pin for pin in self.operator.pins if pin.plain]
+        return self.operator
+
+    def _pinned_walls(self) -> dict[str, Walls]:
+        """An operator closes its own walls, so there are no ghost points to read."""
+        axes, walls = self.problem.axes, {field: Walls() for field in self.problem.fields}
+        roots = [root for chain in self.steps for stage in chain.stages for root in stage.roots]
+        for key, offset in (leaf.value for leaf in loads(*rebuild(roots, parts=self._bound))):
+            past = any(d and not axis.periodic for d, axis in zip(offset, axes, strict=False))
+            if past and isinstance(key, Value):
+                raise InputError(
+                    "between walls, a scheme that calls step.change() cannot also read neighbours. "
+                    "Put that term into the equation."
+                )
+        for pin in self.pins:
+            value = pin.value
+            data = value.value if value.op == "data" else Formula(pin.label, value, axes)
+            walls[pin.field][pin.axis, pin.end] = Wall("dirichlet", data)
+        return walls
+
+    @cached_property
+    def stencils(self) -> dict[str, Expr]:
+        return self.require_operator().rates(self.pins)
+
+    def bind(
+        self, stencil: Expr, fields: Mapping[str, Expr] | None = None, at: float = 0.0
+    ) -> Expr:
+        """A stencil of the discretisation, of these fields and at time `t + at * dt`."""
+        state = {field: load(value) for field, value in self.state.items()} | dict(fields or {})
+        parts = {name("t"): name("t") + at * name("dt")}
+        for leaf in loads(stencil):
+            key, offset = leaf.value
+            if isinstance(key, str):
+                parts[leaf] = state[key][offset]
+            elif isinstance(key, Live):
+                if any(state[field] is not load(self.state[field]) for field in key.fields):
+                    raise InputError(
+                        f"{key.datum.label}: a Python function of the solution cannot be called "
+                        "within a step of this scheme. Give it as text, or use trbdf2 or ftcs."
+                    )
+                parts[leaf] = load(dataclasses.replace(key, at=at), offset)
+        bound = replace(stencil, parts)
+        self._bound[bound] = name("stencil")
+        return bound
 
     def hoist(self, tree: Expr, label: str) -> Expr:
         """Replace the parts of a tree that depend on position alone by arrays."""
@@ -275,8 +334,3 @@ def _at_start_of_step(part: Expr) -> Expr:
         if "t" in names(part):
             return replace(part, offsets)
     return part
-
-
-def time_at(fraction: float) -> dict[str, Expr]:
-    """The substitution that moves a tree's time part-way through the step."""
-    return {"t": name("t") + fraction * name("dt")}

@@ -1,19 +1,24 @@
 """Choosing the steps of an explicit run, and catching those that go wrong."""
 
 import math
-import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from parpde.arrays import Array
+from parpde.discretisation.operator import Discretisation
+from parpde.discretisation.pins import Pin
 from parpde.errors import InputError, RunError
 from parpde.explicit.choice import choose
 from parpde.explicit.engine import Engine
-from parpde.explicit.kernels import Kernels
 from parpde.explicit.program import Program
 from parpde.explicit.scheme import DEFAULT_CFL, Recording, Scheme
 from parpde.grid.grid import Grid
+from parpde.kernels import cache
+from parpde.kernels.library import Library
+from parpde.parallel.agreement import together
 from parpde.problem.problem import Problem
+from parpde.stepping.pinning import PinnedNodes
 from parpde.stepping.stepper import Method, Stepper
 
 _ROUND_OFF = 1 + 1e-9
@@ -24,8 +29,10 @@ _SHORTEST_RETRY = 1e-7  # of the step that the last good state allows
 _REPLAY_POINTS = 1 << 20  # blocks up to this size keep a copy, to find the step that failed
 
 
-def explicit_method(scheme: Scheme, problem: Problem) -> Method:
-    program = Program(Recording(scheme, problem))
+def explicit_method(
+    scheme: Scheme, problem: Problem, discretise: Callable[[], Discretisation] | None = None
+) -> Method:
+    program = Program(Recording(scheme, problem, discretise))
     if not program.peak_keys and not program.fixed_peaks and "dt" not in problem.settings:
         raise InputError("the scheme declares no stability limit. Call step.limit(), or give --dt.")
     min_width = max(program.ghost) + 1
@@ -35,21 +42,27 @@ def explicit_method(scheme: Scheme, problem: Problem) -> Method:
                 f"this scheme reads {ghost} points past a wall, and {axis.name} has only "
                 f"{axis.cells} cell(s). Use at least {ghost} cells there."
             )
-    arrays = program.slot_count + len(program.coefficients)
-    arrays += len(program.state) * program.rate_varies
+    arrays = program.array_count + len(program.state) * program.rate_varies
     return Method(lambda grid: ExplicitStepper(program, problem, grid), min_width, 8 * arrays)
 
 
 class ExplicitStepper(Stepper):
     def __init__(self, program: Program, problem: Problem, grid: Grid) -> None:
-        super().__init__(problem, grid)
+        super().__init__(problem, grid, operator=program.recording.operator)
         self._program, self._settings = program, problem.settings
-        begin = time.perf_counter()
-        kernels = Kernels(program, grid.comm, problem.note)
-        self.compile_seconds = time.perf_counter() - begin
+        stages = {
+            stage: routine.slots
+            for routine in program.routines
+            for task in routine.tasks
+            for stage in task.zones.stages
+        }
+        library = Library(stages, grid.dimension, grid.comm, problem.note, [cache.runtime_source()])
+        self.compile_seconds = library.seconds
         self.engine = Engine(
-            program, kernels, grid, choose(program, grid, self._settings, problem.note)
+            program, library, grid, choose(program, grid, self._settings, problem.note)
         )
+        with together(grid.comm):
+            self._pinned = PinnedNodes(self.operator, grid) if self.operator else None
         self.stride = self.engine.sweep_steps
         self._cfl = self._settings.get("cfl", DEFAULT_CFL)
         self._unchecked = self._settings["allow_unstable"]
@@ -79,7 +92,9 @@ class ExplicitStepper(Stepper):
         super().fill_initial()
 
     def begin(self, first_output: float) -> None:
+        self.check_start()
         self.engine.set_step(self.clock.dt)
+        self._pin()
         hard, soft = self._measure_rates()
         fault = self.first_fault()
         if fault or not math.isfinite(soft):
@@ -105,6 +120,11 @@ class ExplicitStepper(Stepper):
             self.fixed_step = min(
                 self._cfl / soft, longest if self.forcing and longest else math.inf
             )
+
+    def _pin(self, but: Sequence[Pin] = ()) -> None:
+        """The stencils read such pins from the walls' data, so only the output needs them."""
+        if self._pinned is not None:
+            self._pinned.apply(self.fields(), self.clock.t, but)
 
     def _resolving(self, target: float) -> float:
         return self.clock.resolving(target) / self._fineness
@@ -134,6 +154,7 @@ class ExplicitStepper(Stepper):
                 self._try_stretch(target)
             else:
                 self._advance_fixed(target, goal - self.clock.accepted, self.fixed_step)
+        self._pin(self._program.recording.pins)
         if self.fixed_step is None:
             self._refuse_fault(self.first_fault(), self.clock.t)
 

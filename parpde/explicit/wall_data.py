@@ -4,7 +4,7 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.explicit.scheme import Recording
-from parpde.explicit.storage import Storage
+from parpde.kernels.storage import Storage
 from parpde.problem.walls import Wall, wall_points
 from parpde.stepping.clock import TimeController
 
@@ -28,11 +28,8 @@ class WallTable:
             "wall": (wall.sign, 0.0, 0.0, 0.0),
         }[wall.kind]
         self.weights = np.array([mirror, base, slope])
-        self._ratio: Array = np.ones(())
-        if wall.kind == "flux" and not wall.reflects and recording.flux_ratio is not None:
-            self._ratio = recording.flux_ratio(indices, axis, side)
         shape = np.broadcast_shapes(*(p.shape for p in self._points))
-        self._alpha = np.ascontiguousarray(np.broadcast_to(alpha * self._ratio, shape))
+        self._alpha = np.full(shape, alpha)
         self.size = self._alpha.size
         strides = [
             stride // 8 * (n > 1) for stride, n in zip(self._alpha.strides, shape, strict=True)
@@ -43,7 +40,7 @@ class WallTable:
 
     def _set(self, values: Array, steps: int) -> None:
         self._data = np.empty((steps, *self._alpha.shape))
-        self._data[:] = values * self._ratio
+        self._data[:] = values
         self.words[:2] = self._data.ctypes.data, self.size * self.wall.moves
 
     def tabulate(self, clock: TimeController, steps: int) -> None:

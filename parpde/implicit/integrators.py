@@ -8,14 +8,17 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.errors import InputError, RunError
+from parpde.implicit.newton import solve_stage
 from parpde.implicit.residual_system import ResidualSystem
 from parpde.implicit.system import System
-from parpde.linear.krylov import Direct, Krylov, NotConvergedError
+from parpde.linear.krylov import Krylov
+from parpde.linear.native import NativeSolver, NotConvergedError
 from parpde.linear.petsc import Session, reason_name
 
 _GAMMA = 2 - math.sqrt(2)
 # TR-BDF2's local error over the trapezoid rule's defect on the same step; both go as dt³ u‴.
 _ERROR_PER_DEFECT = (3 * math.sqrt(2) - 4) / (9 - 6 * math.sqrt(2)) * 2
+_INEXACT = 1e-5  # for linear solves whose error Newton's next step corrects
 _TS_OPTIONS: dict[str, dict[str, Any]] = {
     # The implicit half of this pair is TR-BDF2.
     "trbdf2": {"ts_type": "arkimex", "ts_arkimex_type": "2e"},
@@ -28,7 +31,7 @@ class Integrator(ABC):
     """`step` raises NotConvergedError on all ranks or on none."""
 
     error_power = 3  # the error estimate goes as this power of dt
-    solver: Direct | Krylov
+    solver: NativeSolver | Krylov
     end_slope: Array  # du/dt after the last step, where the system cannot give it
 
     def __init__(self, system: System) -> None:
@@ -50,27 +53,34 @@ class Integrator(ABC):
 
 
 class DirectSteps(Integrator):
-    """For linear systems whose operator solves itself."""
+    """The schemes on our own Newton's method and linear solvers."""
 
     def __init__(self, system: System, scheme: str) -> None:
         super().__init__(system)
         self._scheme = scheme
-        self.solver = Direct(system.operator)
+        self.solver = NativeSolver(system.operator)
+        if not system.linear:
+            self.solver.tolerance = _INEXACT
 
-    def _stage(self, t: float, length: float, base: Array) -> Array:
+    def _stage(
+        self, t: float, length: float, base: Array, guess: Array, fresh: bool = True
+    ) -> Array:
         """The u that equals base + length * du/dt at time t."""
-        rest = np.zeros(base.shape)
-        self.system.linearise(t, base, rest, 1 / length)
-        return base - self.solver.solve(self.system.residual(t, base, rest))
+        u = solve_stage(self.system, self.solver.solve, t, length, base, guess, fresh)
+        if not self.system.gives_slope:
+            self.end_slope = (u - base) / length
+        return u
 
     def step(self, t: float, dt: float, u: Array, slope: Array | None) -> Array:
         if slope is None:
-            return self._stage(t + dt, dt, u)
+            return self._stage(t + dt, dt, u, u)
         if self._scheme == "crank-nicolson":
-            return self._stage(t + dt, dt / 2, u + dt / 2 * slope)
+            return self._stage(t + dt, dt / 2, u + dt / 2 * slope, u)
         length = _GAMMA * dt / 2
-        middle = self._stage(t + _GAMMA * dt, length, u + length * slope)
-        return self._stage(t + dt, length, u + (middle - u) / (_GAMMA * (2 - _GAMMA)))
+        middle = self._stage(t + _GAMMA * dt, length, u + length * slope, u)
+        return self._stage(
+            t + dt, length, u + (middle - u) / (_GAMMA * (2 - _GAMMA)), middle, False
+        )
 
 
 class PetscSteps(Integrator):
@@ -94,7 +104,7 @@ class PetscSteps(Integrator):
         self.solver = Krylov(session, system.operator, session.own(self._snes.getKSP()))
         self.solver.inside(self._snes, system.linear)
         if not system.linear and "ksp_rtol" not in session.user_options:
-            self.solver.ksp.setTolerances(rtol=1e-5)  # Newton's next step corrects the rest
+            self.solver.ksp.setTolerances(rtol=_INEXACT)
         ts.setIJacobian(self._jacobian, self.solver.matrix)
         self._snes.setTolerances(rtol=1e-9, stol=1e-11, max_it=30)
         session.set_defaults(
@@ -179,7 +189,7 @@ class StepDoubling(Integrator):
 
     def __init__(self, system: ResidualSystem, session: Session | None) -> None:
         super().__init__(system)
-        self.solver = Krylov(session, system.operator) if session else Direct(system.operator)
+        self.solver = Krylov(session, system.operator) if session else NativeSolver(system.operator)
 
     def _euler(self, t: float, dt: float, u: Array) -> Array:
         return u - self.solver.solve(self.system.jacobian(u, t + dt, dt))

@@ -1,100 +1,105 @@
-"""The steady problem -div(D grad u) = s."""
+"""Steady problems: rate(u) = 0."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from parpde.arrays import Array
-from parpde.errors import InputError, RunError
-from parpde.grid.axis import points
+from parpde.discretisation.operator import Discretisation
+from parpde.errors import RunError
 from parpde.grid.grid import Grid
-from parpde.implicit.diffusion import Diffusion
-from parpde.linear.krylov import Direct, Krylov, NotConvergedError
+from parpde.implicit.balance import require_balance
+from parpde.implicit.discrete_system import Blueprint, DiscreteSystem
+from parpde.linear.krylov import Krylov
+from parpde.linear.native import NativeSolver, NotConvergedError
 from parpde.linear.petsc import Session, petsc_for
-from parpde.parallel.agreement import together
-from parpde.problem.problem import Problem
-from parpde.problem.walls import wall_points
-from parpde.stepping.stepper import Method, Stepper, fill
+from parpde.stepping.stepper import Method, Stepper
 
-TRANSFORM_BYTES, MULTIGRID_BYTES = 140, 700  # for each point, as measured in 2-D
+_MOST_ITERATIONS, _MOST_HALVINGS = 100, 60
+_CONVERGED = 1e-10
 
 
-def steady_method(problem: Problem) -> Method:
-    varies = problem.datum("diffusivity").constant is None
-    module = petsc_for(problem, "a diffusivity that varies" if varies else None)
-    size = MULTIGRID_BYTES if varies else TRANSFORM_BYTES
-    return Method(lambda grid: SteadySolver(problem, grid, module), 2, size)
+def steady_method(operator: Discretisation) -> Method:
+    blueprint = Blueprint(operator)
+    module = petsc_for(operator.problem, None)
+    return Method(
+        lambda grid: SteadySolver(blueprint, grid, module),
+        blueprint.min_width,
+        blueprint.bytes_per_point,
+    )
 
 
 class SteadySolver(Stepper):
-    def __init__(self, problem: Problem, grid: Grid, module: Any) -> None:
-        super().__init__(problem, grid)
-        self._walls = problem.walls["u"]
-        self._source = problem.datum("source")
-        self._operator = operator = Diffusion(grid, problem.datum("diffusivity"), self._walls)
-        operator.singular = all(w.kind == "flux" and not w.alpha for w in self._walls.values())
-        self._u = np.zeros(grid.shape)
-        self._solver: Direct | Krylov = (
-            Krylov(Session(module, problem, grid, 1), operator) if module else Direct(operator)
-        )
+    def __init__(self, blueprint: Blueprint, grid: Grid, module: Any) -> None:
+        problem = blueprint.operator.problem
+        super().__init__(problem, grid, operator=blueprint.operator)
+        self._diffusion = diffusion = blueprint.diffusion
+        self._system = system = DiscreteSystem(blueprint, grid, iterates=module is not None)
+        self.compile_seconds = system.compile_seconds
+        system.operator.singular = diffusion is not None and diffusion.singular
+        self._u, self._module = np.zeros(grid.shape), module
 
     def fields(self) -> dict[str, Array]:
-        return {"u": self._u}
+        return {self.problem.fields[0]: self._u}
+
+    def _residual(self, u: Array) -> Array:
+        return self._system.residual(0.0, u, np.zeros(()))
 
     def begin(self, first_output: float) -> None:
-        grid, operator = self.grid, self._operator
-        rhs = np.empty(grid.shape)
-        with together(grid.comm):
-            fill(grid, rhs, self._source)
-        rhs *= operator.weights
-        rhs -= operator.stiffness(self._u, 0.0)
-        operator.clear_pinned(rhs)
-        if operator.singular:
-            self._require_balance(grid.sum(np.abs(rhs).sum()))
-            rhs -= operator.weights * self._mean(rhs / operator.weights)
+        system = self._system
+        self.check_start()
+        system.linearise(0.0, self._u, self._u, 0.0)
+        session = self._module and Session(self._module, self.problem, self.grid, 1)
+        self._solver: NativeSolver | Krylov = (
+            Krylov(session, system.operator) if session else NativeSolver(system.operator)
+        )
         try:
-            self._u = self._solver.solve(rhs)
+            with np.errstate(all="ignore"):
+                self._u = self._solve_linear() if system.linear else self._solve_by_newton()
         except NotConvergedError as error:
-            raise RunError(f"{error}. Allow more iterations, or drop the PETSc options.") from None
-        if operator.singular:
-            self._u -= self._mean(self._u)
-        operator.pin(self._u, 0.0)
+            cure = (
+                "Allow more iterations, or drop the PETSc options."
+                if system.linear
+                else "Check that the walls allow a steady state."
+            )
+            raise RunError(f"{error}. {cure}") from None
+        system.pin(0.0, self._u)
         if fault := self.first_fault():
             raise RunError(f"the problem has no single solution: {fault}. Check the Robin walls.")
+        self.inspect()
 
-    def _mean(self, block: Array) -> float:
-        cells = np.prod([float(axis.cells) for axis in self.grid.axes])
-        return self.grid.sum((block * self._operator.weights).sum()) / float(cells)
+    def _solve_linear(self) -> Array:
+        rhs = -self._residual(self._u)
+        if not self._system.operator.singular:
+            return self._solver.solve(rhs)
+        assert self._diffusion is not None
+        require_balance(self._diffusion, self.grid, self.grid.sum(np.abs(rhs).sum()))
+        weights = self._system.weights_of(self.problem.fields[0])
+        cells = self.grid.sum(weights.sum())
+        u = self._solver.solve(rhs - weights * (self.grid.sum(rhs.sum()) / cells))
+        u -= self.grid.sum((u * weights).sum()) / cells
+        return u
 
-    def _net_inflow(self, shift: float) -> float:
-        """The source plus the wall fluxes, sampled `shift` cells to either side of the nodes."""
-        grid, indices = self.grid, self.grid.indices()
-        volumes, result = grid.volumes(indices), 0.0
-        for way in (shift, -shift):
-            moved = [
-                (i + way) % a.cells if a.periodic else a.cells - np.abs(a.cells - np.abs(i + way))
-                for a, i in zip(grid.axes, indices, strict=True)
-            ]
-            result += (volumes * self._source(points(grid.axes, moved))).sum()
-            for (axis, side), wall in self._walls.items():
-                if grid.at_wall(axis, side):
-                    at = wall_points(grid.axes, moved, axis, side)
-                    area = grid.volumes([*indices[:axis], np.zeros(1), *indices[axis + 1 :]])
-                    flux = self._operator.diffusivity(at) * wall.values(at, 0.0)
-                    result += (area * flux).sum() * 2 / grid.axes[axis].spacing
-        return grid.sum(result / 2)
+    def _norm(self, vector: Array) -> float:
+        return math.sqrt(self.grid.sum(np.square(vector).sum()))
 
-    def _require_balance(self, magnitude: float) -> None:
-        """Other quadrature rules on the same grid show how large the discretisation error is."""
-        net = self._net_inflow(0.0)
-        spread = max(abs(self._net_inflow(k / 16) - net) for k in (1, 3, 5, 7))
-        cell = float(np.prod([axis.spacing for axis in self.grid.axes]))
-        if abs(net) > 3 * spread + 1e-10 * magnitude * cell:
-            raise InputError(
-                f"with no Dirichlet or Robin wall there is a steady state only if the source and "
-                f"the wall fluxes add up to 0, and they add up to {net:.6g}. Balance them, or "
-                "make one wall dirichlet or robin."
-            )
+    def _solve_by_newton(self) -> Array:
+        u, residual = self._u, self._residual(self._u)
+        for _ in range(_MOST_ITERATIONS):
+            step = self._solver.solve(residual)
+            if self._norm(step) <= _CONVERGED * self._norm(u):
+                return u - step
+            before = self._norm(residual)
+            for _ in range(_MOST_HALVINGS):
+                if self._norm(residual := self._residual(u - step)) < before:
+                    break
+                step /= 2
+            else:
+                break
+            u = u - step
+            self._system.linearise(0.0, u, u, 0.0)
+        raise NotConvergedError("Newton's method did not converge")
 
     def advance(self, target: float, steps: int) -> None:
         raise AssertionError("a steady problem has no output time to advance to")

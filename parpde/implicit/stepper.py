@@ -3,22 +3,25 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.discretisation.operator import Discretisation
 from parpde.errors import InputError, RunError
 from parpde.forcing.demands import Driver
 from parpde.grid.grid import Grid
+from parpde.implicit.discrete_system import Blueprint, DiscreteSystem
 from parpde.implicit.integrators import DirectSteps, Integrator, PetscSteps, StepDoubling
 from parpde.implicit.residual_system import ResidualSystem
 from parpde.implicit.system import System
-from parpde.linear.krylov import NotConvergedError
-from parpde.linear.petsc import Session
+from parpde.linear.native import NotConvergedError
+from parpde.linear.petsc import Session, petsc_for
 from parpde.problem.problem import Problem
 from parpde.stepping.error_scale import ErrorScale
-from parpde.stepping.stepper import Stepper
+from parpde.stepping.stepper import Method, Stepper
 
 DEFAULT_TOL = 1e-5
 DEFAULT_STEPS = 200  # for schemes that cannot adapt
@@ -26,9 +29,23 @@ _FIRST_STEP = 1e-4  # of the time to the first output
 _SAFETY, _MOST_GROWTH, _MOST_CUT = 0.9, 4.0, 0.2
 _WORTH_A_NEW_OPERATOR = 1.2
 _MOST_FAILURES = 12
-_FEWEST_TOLERANCES = 10  # in the reach of a field
+_FEWEST_TOLERANCES = 2  # in the range of a field
 # Of the data's swing. Error control needs only to notice a change; other schemes must resolve it.
 _PARTS_TO_NOTICE, _PARTS_TO_RESOLVE = 8, 64
+_STAGE_BYTES = 160
+
+
+def implicit_method(operator: Discretisation) -> Method:
+    problem, blueprint = operator.problem, Blueprint(operator)
+    module = petsc_for(problem, None)
+    build = partial(
+        DiscreteSystem, blueprint, iterates=module is not None and len(problem.axes) == 1
+    )
+    return Method(
+        lambda grid: ImplicitStepper(problem, grid, build, module, operator=operator),
+        blueprint.min_width,
+        blueprint.bytes_per_point + _STAGE_BYTES * len(problem.fields),
+    )
 
 
 class ImplicitStepper(Stepper):
@@ -39,11 +56,13 @@ class ImplicitStepper(Stepper):
         build: Callable[[Grid], System],
         module: Any,
         drivers: Sequence[Driver] = (),
+        operator: Discretisation | None = None,
     ) -> None:
-        super().__init__(problem, grid, drivers)
+        super().__init__(problem, grid, drivers, operator)
         settings = problem.settings
         self._scheme = settings["scheme"]
         self._system = system = build(grid)
+        self.compile_seconds = system.compile_seconds
         self._session = Session(module, problem, grid, system.dof) if module else None
         self._u = np.zeros(grid.shape + (system.dof,) * (system.dof > 1))
         carries_slope = not system.gives_slope and self._scheme != "sdole"
@@ -80,6 +99,7 @@ class ImplicitStepper(Stepper):
             usual = self.memory.setdefault("dt", length / DEFAULT_STEPS or 1.0)
             self.fixed_step = settings.get("dt_max", usual)
             self.data_parts = _PARTS_TO_RESOLVE * usual / self.fixed_step
+        self.check_start()
         self._system.pin(clock.t, self._u)
         fault = self.first_fault()
         if not fault and self._system.gives_slope:
@@ -147,13 +167,16 @@ class ImplicitStepper(Stepper):
 
     def _check_absolute_tolerance(self) -> None:
         tol, scale = self.problem.settings["tol"], self._scale
-        for field, reach, noise in zip(
-            self.problem.fields, scale.reach, scale.round_off(), strict=True
+        ranges, noises = 2 * scale.reach, scale.round_off()
+        # One field that barely moves is no sign of a wrong unit, unless it is also small.
+        all_small = ranges.max() < _FEWEST_TOLERANCES * tol
+        for field, spread, size, noise in zip(
+            self.problem.fields, ranges, scale.magnitude(), noises, strict=True
         ):
-            if noise < 2 * reach < _FEWEST_TOLERANCES * tol:
+            if spread > noise and (all_small or size < tol):
                 self.problem.note(
                     f"warning: sdole's tol = {tol:g} is an absolute error, and {field} varies by "
-                    f"only {2 * reach:.3g}. Lower it, or leave it out for a relative one"
+                    f"only {spread:.3g}. Lower it, or leave it out for a relative one"
                 )
 
     def _try_step(self, integrator: Integrator, target: float) -> None:

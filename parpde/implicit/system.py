@@ -14,6 +14,7 @@ class System(ABC):
     grid: Grid
     operator: Operator
     dof = 1
+    compile_seconds = 0.0
     linear = False  # the Jacobian depends on the shift alone
     gives_slope = True  # du/dt follows from t and u, so it need not be carried along
 

@@ -18,19 +18,6 @@ _MOST_ITERATIONS = 1000
 _STALE_SHIFT = 1.5  # a multigrid hierarchy serves time steps within this factor of its own
 
 
-class Direct:
-    """For operators that solve themselves, where there is no PETSc."""
-
-    def __init__(self, operator: Operator) -> None:
-        self._operator = operator
-        self.iterations = 0
-        self.name = "banded" if operator.banded else "transform"
-
-    def solve(self, rhs: Array) -> Array:
-        self.iterations += 1
-        return self._operator.solve(rhs)
-
-
 class _Shell:
     """A Python function as a PETSc matrix or preconditioner."""
 

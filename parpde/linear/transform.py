@@ -1,6 +1,6 @@
 """The direct solver for constant coefficients in 2-D and 3-D: each axis in its own modes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,10 @@ import scipy.fft
 import scipy.linalg
 
 from parpde.arrays import Array, along, cut
+from parpde.discretisation.structure import SeparableAxis
 from parpde.grid.axis import Axis
 from parpde.grid.grid import Grid
 from parpde.linear.pencils import Pencils
-from parpde.problem.walls import Walls
 
 # By whether the low and the high wall are Dirichlet: the transform, its type, the first wavenumber.
 _TRANSFORMS = {
@@ -33,14 +33,12 @@ def _hartley(values: Array, axis: int) -> Array:
 class _Modes:
     """The orthonormal eigenvectors of -D d²/dx² along one axis, made symmetric by its weights."""
 
-    def __init__(self, number: int, axis: Axis, walls: Walls, diffusivity: float) -> None:
+    def __init__(self, number: int, axis: Axis, stated: SeparableAxis) -> None:
         self.number, self._axis = number, axis
-        ends = [] if axis.periodic else [walls[number, side] for side in (0, 1)]
-        self._pinned = tuple(wall.kind == "dirichlet" for wall in ends) or (False, False)
-        self._alphas = [wall.alpha for wall in ends]
+        self._pinned, self._alphas = stated.pinned or (False, False), stated.losses
         self.robin = any(self._alphas)
         self.free = slice(int(self._pinned[0]), axis.size - self._pinned[1])
-        self._stiffness = diffusivity / axis.spacing**2
+        self._stiffness = stated.diffusivity / axis.spacing**2
 
     def tridiagonal(self) -> tuple[Array, Array]:
         shares = self._axis.shares(np.arange(self._axis.size))
@@ -99,8 +97,8 @@ class _Modes:
 class TransformSolver:
     """Solves (shift W + K) u = r, with W the nodes' weights and K the weighted stiffness."""
 
-    def __init__(self, grid: Grid, walls: Walls, diffusivity: float) -> None:
-        modes = [_Modes(a, axis, walls, diffusivity) for a, axis in enumerate(grid.axes)]
+    def __init__(self, grid: Grid, axes: Sequence[SeparableAxis]) -> None:
+        modes = [_Modes(a, axis, axes[a]) for a, axis in enumerate(grid.axes)]
         # The last axis is not transformed back and forth across ranks, and if it has Robin
         # walls, for which no fast transform exists, it is solved as a tridiagonal system.
         modes.sort(key=lambda m: (m.robin and grid.axes[m.number].size, grid.layout[m.number]))

@@ -1,11 +1,14 @@
 """Equations as text, to their fields and balances."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from parpde.errors import InputError
-from parpde.expressions.parser import DIFFERENTIAL
-from parpde.expressions.tree import Expr, apply, constant, lift, name, walk
+from parpde.expressions.paper import Scope, parse_equation
+from parpde.expressions.parser import DIFFERENTIAL, GRID_FUNCTIONS
+from parpde.expressions.tree import Expr, apply, constant, lift, name, substitute, walk
+from parpde.grid.sources import bind_to_grid
 from parpde.problem.balances import Balance, velocity_of
 from parpde.problem.problem import Problem
 from parpde.settings.text_equations import TextEquation, text_equations
@@ -35,22 +38,51 @@ def text_balances(problem: Problem) -> list[Balance]:
     rates = velocities(problem.settings)
     # With a space, these are no names of the user's.
     rates = {field: f"{field} t" for field in problem.fields} | rates
-    balances = [_balance(problem, each, rates) for each in text_equations(problem.settings)]
+    balances = [
+        _balance(
+            problem.fields,
+            each,
+            rates,
+            problem.inputs.equation(each.label, each.body, rates, each.setting == "pde"),
+        )
+        for each in text_equations(problem.settings)
+    ]
     for balance in balances:
         problem.reads(balance.label, balance.rate)
         problem.reads(balance.label, balance.capacity)
     return balances
 
 
-def _balance(problem: Problem, equation: TextEquation, rates: Mapping[str, str]) -> Balance:
+def declared_balances(
+    problem: Problem, label: str, texts: Sequence[str], meanings: Mapping[str, Expr]
+) -> list[Balance]:
+    """Of an equation's own text, which knows only its fields and these `meanings`."""
+    stated = {"pde": list(texts)}
+    names = text_fields(stated)
+    rates = {field: f"{field} t" for field in names} | velocities(stated)
+    variables = [*(axis.name for axis in problem.axes), "t", *names, *meanings]
+    scope = Scope(variables, {}, GRID_FUNCTIONS | DIFFERENTIAL, {}, names, {}, rates)
+    numbers = {word: tree for word, tree in meanings.items() if constant(tree) is not None}
+    balances = []
+    for each in text_equations(stated):
+        sides = [bind_to_grid(side, problem.axes) for side in parse_equation(each.body, scope)]
+        for side in sides:  # coefficients are followed in time under their own names
+            problem.reads(label, substitute(side, numbers))
+        found = _balance(names, each, rates, [substitute(side, meanings) for side in sides])
+        balances.append(replace(found, label=label))
+    return balances
+
+
+def _balance(
+    fields: Sequence[str], equation: TextEquation, rates: Mapping[str, str], sides: Sequence[Expr]
+) -> Balance:
     field, label, order = equation.field, equation.label, equation.time_order
     unknown = name(rates[velocity_of(field) if order == 2 else field])
     spelt = f"{field}_{'t' * order}"
-    sides = problem.inputs.equation(label, equation.body, rates, equation.setting == "pde")
     left, right = [unknown, *sides][-2:]
     for part in walk(left, right):
         is_rate = part.op == "name" and part.value in rates.values()
-        if is_rate and part.value not in problem.fields and (part is not unknown or not order):
+        if is_rate and part.value not in fields and (part is not unknown or not order):
             raise InputError(
                 f"{label}: it holds {part.value.replace(' ', '_')}, but takes no time derivative "
                 "except its own. Put in the right side of the other's equation."

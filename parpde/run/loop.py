@@ -79,6 +79,7 @@ class Loop:
                 self.totals()  # some, such as leapfrog's energy, exist only after a step
             first_batch = False
             if clock.t == target:
+                stepper.inspect()
                 self.save()
             console.progress(clock.t, times.end, clock.accepted, times.start)
             stop = verdict.stop if clock.t < times.end else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.grid.axis import points
+from parpde.grid.data import Datum
 from parpde.parallel.agreement import together
 from parpde.stepping.stepper import Stepper
 
@@ -52,3 +53,12 @@ def integrate(
         )
         totals[name] = grid.sum(sum(parts))
     return totals
+
+
+def weighted_total(stepper: Stepper, field: str, weight: Datum) -> float:
+    grid, block = stepper.grid, stepper.fields()[field]
+    parts = (
+        (grid.volumes(indices) * weight(points(grid.axes, indices)) * block[rows]).sum()
+        for rows, indices in grid.pieces()
+    )
+    return grid.sum(sum(parts))

@@ -109,8 +109,8 @@ class ResidualProblem(Equation):
         if problem.axes[0].periodic:
             raise InputError("bc: a periodic system is not banded. Use walls, or 'parpde custom'.")
         walls = problem.walls  # refused here on all ranks, and not within a residual
-        scheme, count = problem.settings["scheme"], len(problem.fields)
-        module = petsc_for(problem, "trbdf2 on a residual" if scheme == "trbdf2" else None)
+        count = len(problem.fields)
+        module = petsc_for(problem, None)
 
         def on_patch(x: Array) -> Residual:
             patch = copy.copy(self)

@@ -56,8 +56,11 @@ class ErrorScale:
         low, high = self._memory["means"]
         return np.minimum(low, spread.mean), np.maximum(high, spread.mean)
 
+    def magnitude(self) -> Array:
+        return np.array(np.abs(self._memory["means"]).max(axis=0) + self.reach)
+
     def round_off(self) -> Array:
-        return _ROUND_OFF * (np.abs(self._memory["means"]).max(axis=0) + self.reach)
+        return _ROUND_OFF * self.magnitude()
 
     def of_step(self, spread: Spread, tol: float, steps_to_output: float) -> Array:
         """The scale for the step that leads to this spread."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from parpde.arrays import Array, slabs
+from parpde.discretisation.operator import Discretisation
 from parpde.errors import InputError, RunError
 from parpde.forcing.demands import Driver
 from parpde.forcing.forcing import Forcing, drivers_of
@@ -15,6 +16,7 @@ from parpde.forcing.legs import Leg
 from parpde.grid.axis import points
 from parpde.grid.data import Datum
 from parpde.grid.grid import Grid
+from parpde.inspection.inspection import Inspection
 from parpde.parallel.agreement import together
 from parpde.problem.problem import Problem
 from parpde.problem.walls import wall_points
@@ -31,8 +33,15 @@ class Stepper(ABC):
     # A step changes smooth data by at most one of this many parts of its swing.
     data_parts = 24.0
 
-    def __init__(self, problem: Problem, grid: Grid, drivers: Sequence[Driver] = ()) -> None:
-        self.problem, self.grid = problem, grid
+    def __init__(
+        self,
+        problem: Problem,
+        grid: Grid,
+        drivers: Sequence[Driver] = (),
+        operator: Discretisation | None = None,
+    ) -> None:
+        self.problem, self.grid, self.operator = problem, grid, operator
+        self._inspection = operator and Inspection(operator, grid)
         settings = problem.settings
         self.clock = TimeController(
             settings.get("tol"), settings.get("dt_min", 0.0), settings.get("dt_max", np.inf)
@@ -82,6 +91,16 @@ class Stepper(ABC):
     def report(self) -> dict[str, Any]:
         """Entries for the run's summary."""
         return {}
+
+    def check_start(self) -> None:
+        """Refuse data that cannot be right, and warn of data that the grid misses."""
+        if self._inspection:
+            self._inspection.at_start(self.fields(), self.clock.t, self.memory)
+
+    def inspect(self) -> None:
+        """Warn if the solution shows that the grid or a wall is wrong for it."""
+        if self._inspection:
+            self._inspection.at_output(self.fields(), self.clock.t, self.memory)
 
     def first_fault(self) -> str | None:
         """Names the first value anywhere that is not finite, or not positive where it must be."""

@@ -85,4 +85,6 @@ STUDIES = [
     _time("custom", "rk2", 2, cells=8, dt=0.004, **_TEXT),
     _time("custom", "ftcs", 1, cells=8, dt=0.004, **_TEXT),
     _time("custom", "trbdf2", 2, cells=16, dt=0.02, **_TEXT),
+    _time("custom", "crank-nicolson", 2, cells=16, dt=0.01, **_TEXT),
+    _time("custom", "backward-euler", 1, cells=16, dt=0.02, **_TEXT),
 ]

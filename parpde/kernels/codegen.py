@@ -1,9 +1,10 @@
 """One stage to the source of its kernel."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from parpde.explicit.scheme import Coefficient, Stage, Value
+from parpde.discretisation.coefficients import Coefficient, Profile
 from parpde.expressions.source import statements
 from parpde.expressions.tree import (
     HERE,
@@ -16,6 +17,7 @@ from parpde.expressions.tree import (
     rebuild,
     walk,
 )
+from parpde.kernels.stage import Output, Stage, Value
 
 _TEMPLATE = """\
 import math
@@ -29,11 +31,11 @@ from parpde.kernels.tables import *
 
 
 @njit(
-    types.void(*[types.int64] * 5, types.float64, types.CPointer(types.int64),
+    types.void(*[types.int64] * {word_count}, types.float64, types.CPointer(types.int64),
                types.CPointer(types.int64), *[DOUBLES] * {pointer_count}),
     cache=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True,
 )
-def box(nx, ny, nz, sy, sz, t, peaks, keys, scalars, {arrays}):
+def box(nx, ny, nz, sy, sz, {strides}t, peaks, keys, scalars, {arrays}):
     pointers_are_distinct()
 {before}
 {loops}
@@ -46,7 +48,8 @@ def kernel(arguments, shared, x, y, z, nx, ny, nz, step):
     clock, sy, sz = doubles(frame[CLOCK]), frame[STRIDE_Y], frame[STRIDE_Z]
     t = clock[ORIGIN] + (clock[INDEX] + step) * clock[DT]
     start = 8 * (x + y * sy + z * sz)
-    box(nx, ny, nz, sy, sz, t, words(frame[PEAKS]), words(arguments + {keys_at}),
+{views}
+    box(nx, ny, nz, sy, sz, {stride_values}t, words(frame[PEAKS]), words(arguments + {keys_at}),
         doubles(given[0]), {pointers})
 """
 _LOOP = """\
@@ -63,14 +66,15 @@ _LIGHT_STENCIL = 40  # nodes
 
 @dataclass
 class KernelSource:
-    """The kernel's arguments are the address of `scalars`, the `arrays`' slots, the peaks' places.
+    """The kernel's arguments are the address of `scalars`, the `arrays`, the peaks' places.
 
+    A padded array is passed as its slot, and any other as the address of its view.
     Numbers are passed in rather than written out, so one kernel serves every size and parameter.
     """
 
     text: str
     scalars: list[Expr]  # functions of the step length alone
-    arrays: list[int | Coefficient]
+    arrays: list[int | Coefficient | Output]
 
 
 def _is_uniform(leaf: Expr) -> bool:
@@ -85,9 +89,36 @@ def _multiply_by_reciprocal(node: Expr) -> Expr:
     return node
 
 
+def is_padded(key: Coefficient | Output | int, dimension: int) -> bool:
+    return isinstance(key, int) or (isinstance(key, Profile) and len(key.axes) == dimension)
+
+
 def _index(offset: Offset) -> str:
     terms = zip(offset, ("", " * sy", " * sz"), strict=True)
     return "p" + "".join(f" + {distance}{stride}" for distance, stride in terms if distance)
+
+
+class _Views:
+    """Arrays with strides of their own. Those of one shape share them, to save registers."""
+
+    def __init__(self, dimension: int) -> None:
+        self._dimension = dimension
+        self.shapes: dict[Any, Coefficient | Output] = {}
+
+    def axes(self, key: Coefficient | Output) -> Collection[int]:
+        return range(self._dimension) if isinstance(key, Output) else key.axes
+
+    def index(self, key: Coefficient | Output, offset: Offset) -> str:
+        shape = key.group if isinstance(key, Output) else key.axes
+        self.shapes.setdefault(shape, key)
+        n = list(self.shapes).index(shape)
+        terms = [f"i + {offset[0]}", f"(j + {offset[1]}) * sy{n}", f"(k + {offset[2]}) * sz{n}"]
+        return " + ".join(terms[axis] for axis in sorted(self.axes(key))) or "0"
+
+    def start(self, key: Coefficient | Output, view: str) -> str:
+        x = "x + " * (0 in self.axes(key))
+        place = f"{x}y * {view}[VIEW_Y] + z * {view}[VIEW_Z] + step * {view}[VIEW_STEP]"
+        return f"doubles({view}[VIEW_START] + 8 * ({place}))"
 
 
 def _indented(lines: list[str], depth: int) -> str:
@@ -98,6 +129,7 @@ def _rows_together(stage: Stage, roots: list[Expr]) -> tuple[int, int]:
     """The axis along which rows are taken together, and how many."""
     axis = max((a for leaf in loads(*roots) for a in (1, 2) if leaf.value[1][a]), default=0)
     light = len(walk(*roots)) <= _LIGHT_STENCIL and not stage.watched
+    light = light and all(isinstance(key, Value) for key in stage.outputs)
     return (axis, _ROWS_TOGETHER[axis]) if axis and light else (1, 1)
 
 
@@ -107,14 +139,17 @@ def generate(stage: Stage, slots: Mapping[Value, int], dimension: int) -> Kernel
     stand_ins = {scalar: name(f"c{place}") for place, scalar in enumerate(scalars)}
     roots = rebuild(roots, parts=stand_ins)
     axis, count = _rows_together(stage, roots)
-    written = {slots[value] for value in stage.outputs}
-    pointers: dict[tuple[int | Coefficient, int], str] = {}
+    written = {slots[value] for value in stage.outputs if isinstance(value, Value)}
+    pointers: dict[tuple[int | Coefficient | Output, int], str] = {}
+    views = _Views(dimension)
 
-    def element(key: Value | Coefficient, offset: Offset) -> str:
+    def element(key: Value | Coefficient | Output, offset: Offset) -> str:
         """A written array gets a pointer for each row, so that stores provably do not overlap."""
         array = slots[key] if isinstance(key, Value) else key
         row, offset = (offset[axis], HERE) if array in written else (0, offset)
-        return f"{pointers.setdefault((array, row), f'a{len(pointers)}')}[{_index(offset)}]"
+        padded = is_padded(array, dimension)
+        index = _index(offset) if isinstance(array, int) or padded else views.index(array, offset)
+        return f"{pointers.setdefault((array, row), f'a{len(pointers)}')}[{index}]"
 
     def loop(rows: str, count: int) -> str:
         shifted = roots + [root.shift(axis, row) for row in range(1, count) for root in roots]
@@ -141,17 +176,26 @@ def generate(stage: Stage, slots: Mapping[Value, int], dimension: int) -> Kernel
     peaks = [(f"peak{place}", f"peaks[keys[{place}]]") for place in range(len(stage.watched))]
     before = [f"c{place} = scalars[{place}]" for place in range(len(scalars))]
     arrays = list(dict.fromkeys(array for array, _ in pointers))
+    view = {a: f"view{n}" for n, a in enumerate(arrays, 1) if not is_padded(a, dimension)}
+
+    def pointer(array: int | Coefficient | Output, row: int) -> str:
+        if array in view and not isinstance(array, int):
+            return views.start(array, view[array])
+        slot = f"frame[BUFFERS + given[{arrays.index(array) + 1}]]"
+        return f"doubles({slot} + start + {8 * row} * {stride})"
+
+    shapes = [view[key] for key in views.shapes.values()]
     text = _TEMPLATE.format(
+        word_count=5 + 2 * len(shapes),
+        strides="".join(f"sy{n}, sz{n}, " for n in range(len(shapes))),
+        stride_values="".join(f"{each}[VIEW_Y], {each}[VIEW_Z], " for each in shapes),
+        views=_indented([f"{each} = words(given[{each[4:]}])" for each in view.values()], 1),
         pointer_count=len(pointers) + 1,
         arrays=", ".join(pointers.values()),
         before=_indented(before + [f"{local} = {kept}" for local, kept in peaks], 1),
         loops="\n".join(loops),
         after=_indented([f"{kept} = {local}" for local, kept in peaks], 1),
         keys_at=8 * (len(arrays) + 1),
-        pointers=", ".join(
-            f"doubles(frame[BUFFERS + given[{arrays.index(array) + 1}]]"
-            f" + start + {8 * row} * {stride})"
-            for array, row in pointers
-        ),
+        pointers=", ".join(pointer(*each) for each in pointers),
     )
     return KernelSource(text, scalars, arrays)
