@@ -192,6 +192,15 @@ def test_what_does_not_suit_goes_to_schwarz(make):
     assert solver.name == "gmres+schwarz"
 
 
+def test_fourth_order_takes_multigrid_on_short_time_steps():
+    model = Model([67, 61], "xy", width=2).biharmonic().flagged(**POSITIVE)
+    solver = NativeSolver(model)
+    for shift, name in ((1.0, "cg+multigrid"), (1e-4, "gmres+schwarz"), (0.1, "cg+multigrid")):
+        model.add(ORIGIN, shift - model.shift).flagged(shift=shift)
+        assert misfit(model, solver) < 1e-6
+        assert solver.name == name
+
+
 @needs_petsc
 @pytest.mark.parametrize("options", ["", "-ksp_rtol 1e-11", "-ksp_type bcgs"])
 @pytest.mark.parametrize("name", ["jump", "islands", "polar", "drift", "system"])

@@ -123,10 +123,9 @@ def test_ksp_takes_the_banded_solver_in_one_dimension(name):
 
 
 @needs_petsc
-@pytest.mark.parametrize("shift", [0.0, 1e-9])
 @pytest.mark.parametrize("name", HARD)
-def test_ksp_is_helped_with_hard_matrices(name, shift):
-    model = HARD[name]().flagged(shift=shift)
+def test_ksp_is_helped_with_hard_matrices(name):
+    model = HARD[name]()
     with model.grid.resources:
         solver = on_ksp(model)
         assert max(misfit(model, solver), misfit(model, solver)) < 1e-6

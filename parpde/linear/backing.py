@@ -9,19 +9,17 @@ from parpde.linear.petsc import Session
 # With only such options, KSP still solves the operator's own system, and may be helped to.
 _HARMLESS = ("monitor", "view", "converged_reason", "rtol")
 _METHODS = ("preonly", "cg", "gmres", "fgmres", "lgmres", "bcgs")  # can go by the true residual
-_PATIENCE = {"python": 60, "asm": 150}  # iterations, by preconditioner
+_PATIENCE = 60  # iterations, after which the native solver takes over
 
 
 class Backing:
     """PETSc takes this object as the context of a Python matrix and preconditioner."""
 
     def __init__(self, session: Session, operator: Operator) -> None:
-        self._session, self._operator, self._native = session, operator, NativeSolver(operator)
+        self._session, self._native = session, NativeSolver(operator)
         self.finishes = all(
             any(word in option for word in _HARMLESS) for option in session.user_options
         )
-        # On short time steps an incomplete LU does as well as an exact one, at far less cost.
-        self.kind = "asm" if operator.shift > 0 and self._native.needs_schwarz() else "python"
         self.name = self._method = ""
         self.shortfall: str | None = None
         # Callbacks keep this object in a cycle, which would hold the hierarchy long after the run.
@@ -36,18 +34,12 @@ class Backing:
     def prepare(self, ksp: Any) -> None:
         """Before a solve: bring the preconditioner up to date, and take the method that fits it."""
         options = self._session.user_options
-        if ksp.getPC().getType() != self.kind:
-            ksp.getPC().setType(self.kind)
-            if self.kind == "python":
-                ksp.getPC().setPythonContext(self)
+        approximate = self._native.preconditioner()
+        self.name = approximate.name
+        method = "cg" if approximate.symmetric else "gmres"
+        method = "preonly" if approximate.exact and not options else method
         if self.finishes:
-            ksp.setTolerances(max_it=_PATIENCE[self.kind])
-        method = "gmres"
-        if self.kind == "python":
-            approximate = self._native.preconditioner()
-            self.name = approximate.name
-            method = "cg" if approximate.symmetric else method
-            method = "preonly" if approximate.exact and not options else method
+            ksp.setTolerances(max_it=_PATIENCE)
         if "ksp_type" in options:
             method = self._session.options.getString("ksp_type")
         if method == self._method or method not in _METHODS:
@@ -63,8 +55,7 @@ class Backing:
         """After a solve: go on where KSP fell short, and return the iterations that took."""
         native, reasons, self.shortfall = self._native, ksp.ConvergedReason, None
         native.tolerance, before = ksp.getTolerances()[0], native.iterations
-        if self.kind == "python":
-            native.note_effort(ksp.getIterationNumber(), native.tolerance)
+        native.note_effort(ksp.getIterationNumber(), native.tolerance)
         if not self.finishes:
             return 0
         solution = ksp.getSolution()
@@ -75,7 +66,6 @@ class Backing:
             ksp.setConvergedReason(reasons.DIVERGED_BREAKDOWN)
         else:
             if ksp.getConvergedReason() < 0:
-                self.kind = "python"
                 ksp.setConvergedReason(reasons.CONVERGED_RTOL)
             if native.iterations > before:
                 self.name = native.name.rpartition("+")[2]

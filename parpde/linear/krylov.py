@@ -44,9 +44,7 @@ class Krylov:
         ours = stencil is not None and "pc_type" not in session.user_options
         self._backing = backing = Backing(session, operator) if ours else None
         # Assembly costs as much as a whole solve of ours, so it waits until it is asked for.
-        self._assembled = bool(session.user_options) or not (
-            operator.solves_itself or (backing and backing.kind == "python")
-        )
+        self._assembled = bool(session.user_options) or not (operator.solves_itself or backing)
         if self._assembled:
             matrix = module.Mat().createAIJ(sizes, csr=self._rows(), comm=grid.comm)
         else:
@@ -141,7 +139,9 @@ class Krylov:
             elif operator.positive and "ksp_type" not in session.user_options:
                 ksp.setNormType(ksp.NormType.UNPRECONDITIONED)  # saves a transform
         elif self._backing:
-            chosen = self._backing.kind
+            chosen = "python"
+            preconditioner.setType(chosen)
+            preconditioner.setPythonContext(self._backing)
             self._backing.prepare(ksp)
         else:
             has_hypre = session.module.Sys.hasExternalPackage("hypre")

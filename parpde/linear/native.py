@@ -61,14 +61,14 @@ class NativeSolver:
             return [Banded, *robust]
         if self._is_tiny():
             return [Whole]
-        multigrid = partial(Multigrid, positive=self._operator.positive)
-        return [multigrid, partial(multigrid, thorough=True), *robust]
+        return [self._multigrid, partial(self._multigrid, thorough=True), *robust]
 
-    def needs_schwarz(self) -> bool:
-        """Whether nothing cheaper suits the matrix."""
-        self._follow()
-        direct = self._matrix.grid.dimension == 1 or self._is_tiny()
-        return not direct and not suits_multigrid(self._matrix)
+    def _multigrid(
+        self, matrix: StencilMatrix, singular: bool, thorough: bool = False
+    ) -> Multigrid:
+        if not suits_multigrid(matrix, self._operator.shift):
+            raise UnsuitableError
+        return Multigrid(matrix, singular, self._operator.positive, thorough)
 
     def _is_tiny(self) -> bool:
         return self._matrix.grid.total_points * self._matrix.components <= TINY

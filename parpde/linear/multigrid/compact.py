@@ -11,6 +11,9 @@ from parpde.linear.stencil_matrix import Coupling, StencilMatrix
 # A wide stencil's second moment over that of its nearest entries. It is 0.6 or more for a second
 # derivative up to the eighth order of accuracy, and 0 for a higher derivative.
 _SECOND_DERIVATIVE = 0.45
+# The compact matrix stands for a fourth derivative to within the inverse root of the shift's share
+# of the diagonal. Above this share, that costs less than factoring.
+_SHORT_STEP = 1e-4
 _DRIFT = 1e-6  # of the diagonal; less asymmetry stays small on every level
 
 
@@ -18,10 +21,13 @@ def _reach(coupling: Coupling) -> int:
     return max(map(abs, coupling.offset))
 
 
-def suits_multigrid(matrix: StencilMatrix) -> bool:
-    """Whether its derivatives are at most the second. Collective."""
+def suits_multigrid(matrix: StencilMatrix, shift: float) -> bool:
+    """Whether its derivatives are at most the second, or its time step is short. Collective."""
     first = matrix.patches[0]
     if all(_reach(c) <= 1 for c in first.couplings):
+        return True
+    centres = [c.row == c.column and c.offset == CENTRE for c in first.couplings]
+    if shift > _SHORT_STEP * matrix.grid.max(np.abs(first.values[centres]).max()):
         return True
     inner = np.ones(matrix.grid.shape, dtype=bool)
     for patch in matrix.patches[1:]:

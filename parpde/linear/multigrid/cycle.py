@@ -6,12 +6,12 @@ import scipy.sparse
 from parpde.arrays import Array
 from parpde.linear.elimination import TINY, Gathered, SparseLU
 from parpde.linear.multigrid.coarsening import is_dominant, plan
-from parpde.linear.multigrid.compact import finest_level, has_drift, make_upwind, suits_multigrid
+from parpde.linear.multigrid.compact import finest_level, has_drift, make_upwind
 from parpde.linear.multigrid.level import Level, own
 from parpde.linear.multigrid.lines import LineSmoother
 from parpde.linear.multigrid.points import PointSmoother
 from parpde.linear.multigrid.transfer import Transfer
-from parpde.linear.preconditioner import Preconditioner, UnsuitableError
+from parpde.linear.preconditioner import Preconditioner
 from parpde.linear.row_program import RowProgram, load_kernels
 from parpde.linear.stencil_matrix import StencilMatrix
 
@@ -26,8 +26,6 @@ class Multigrid(Preconditioner):
     def __init__(
         self, matrix: StencilMatrix, singular: bool, positive: bool, thorough: bool = False
     ) -> None:
-        if not suits_multigrid(matrix):
-            raise UnsuitableError
         self._singular, self._thorough, self.symmetric = singular, thorough, positive
         level, self._loose_diagonal = finest_level(matrix, positive)
         load_kernels(matrix.grid.comm)
