@@ -80,10 +80,10 @@ def call_of(function):
     return f"{function}({arguments})"
 
 
-COMPILED = [function for function, operation in FUNCTIONS.items() if operation.source]
+ELEMENTARY = sorted(FUNCTIONS.keys() - {"besselj", "besselzero"})
 
 
-@pytest.mark.parametrize("text", [*map(call_of, COMPILED), "besselj(2, x)", "x^x/(1 - x)"])
+@pytest.mark.parametrize("text", [*map(call_of, ELEMENTARY), "besselj(2, x)", "x^x/(1 - x)"])
 def test_derivatives_match_differences(text):
     tree, x = parse(text, ["x"]), np.array([0.3, 0.7])
     expected = (value(tree, x + 1e-6) - value(tree, x - 1e-6)) / 2e-6
@@ -93,7 +93,7 @@ def test_derivatives_match_differences(text):
 
 
 def test_kernels_compute_every_function_as_numpy_does():
-    text = " + ".join(map(call_of, COMPILED)) + " + (x < 0.4 or not x < 0.6 and x != 1) + 2^x"
+    text = " + ".join(map(call_of, ELEMENTARY)) + " + (x < 0.4 or not x < 0.6 and x != 1) + 2^x"
     rhs = "u=" + text.replace("exp", "EXP").replace("max", "MAX").replace("x", "u").lower()
     result = solve(
         "custom", rhs=rhs, scheme="ftcs", initial="x", domain="0.11:0.83", dt=1e-3, t_end=1e-3

@@ -3,14 +3,15 @@
 import re
 import runpy
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from support import ROOT, run_parpde, solve
 
 import parpde
-from parpde.kernels import cache
+from parpde.expressions.operations import OPERATIONS
+from parpde.expressions.tree import apply
+from parpde.kernels import machine_code
 
 
 @pytest.mark.parametrize(
@@ -23,16 +24,35 @@ from parpde.kernels import cache
     ids=lambda settings: settings["equation"],
 )
 def test_inner_loops_vectorise(settings, monkeypatch):
-    sources, load = [], cache.load
-    monkeypatch.setattr(cache, "load", lambda source: sources.append(source) or load(source))
+    texts, load = [], machine_code.load
+    monkeypatch.setattr(machine_code, "load", lambda text: texts.append(text) or load(text))
     solve(t_end=0, **settings)
-    storing = {source for source in sources if "[p] = " in source}
+    storing = {text for text in texts if "store double" in text}
     assert storing
-    for number, source in enumerate(storing):
-        # Code from numba's cache cannot be inspected, so compile it afresh.
-        Path(f"kernel{number}.py").write_text(source.replace("cache=True", "cache=False"))
-        box = runpy.run_path(f"kernel{number}.py")["box"]
-        assert re.search(r"store <[248] x double>", box.inspect_llvm(box.signatures[0]))
+    for text in storing:
+        assert re.search(r"store <[248] x double>", str(machine_code.optimised(text)))
+
+
+@pytest.mark.parametrize("op", sorted(OPERATIONS.keys() - {"besselzero"}))
+def test_kernels_compute_what_numpy_does(op):
+    values = np.random.default_rng(0).integers(-9, 10, (3, 64)) / 4
+    operation, fields = OPERATIONS[op], dict(zip("abc", values, strict=True))
+    with np.errstate(all="ignore"):
+        expected = operation.compute(*values[: operation.arity])
+
+    def once(step):
+        found = apply(op, *(step[name] for name in "abc"[: operation.arity]))
+        return {"a": np.where(abs(found) < 1e300, found, 77)}
+
+    kind = type(
+        "Once",
+        (parpde.Equation,),
+        {"fields": ("a", "b", "c"), "schemes": {"once": parpde.Scheme(once)}},
+    )
+    result = solve(kind, cells=64, bc="periodic", initial=fields, dt=1, t_end=1)
+    np.testing.assert_allclose(
+        result.fields["a"], np.where(np.isfinite(expected), expected, 77), rtol=1e-14
+    )
 
 
 def test_kernels_are_cached_on_disk_and_a_damaged_cache_heals(tmp_path):
@@ -45,10 +65,10 @@ def test_kernels_are_cached_on_disk_and_a_damaged_cache_heals(tmp_path):
         return "compiling" in done.stderr
 
     assert compiles()
-    stamps = {path: path.stat().st_mtime_ns for path in folder.rglob("*.nb[ic]")}
+    stamps = {path: path.stat().st_mtime_ns for path in folder.rglob("*.[no]*")}
     assert stamps
     assert not compiles("--cells", 77, "--diffusivity", 3)
-    assert stamps == {path: path.stat().st_mtime_ns for path in folder.rglob("*.nb[ic]")}
+    assert stamps == {path: path.stat().st_mtime_ns for path in folder.rglob("*.[no]*")}
     for path in stamps:
         path.write_bytes(path.read_bytes()[:50])
     compiles()

@@ -79,7 +79,7 @@ class Plan:
 
     def _level(
         self,
-        kernel: Any,
+        kernel: int,
         arguments: tuple[int, ...],
         box: Box,
         step: int = 0,
@@ -91,12 +91,12 @@ class Plan:
             packed = np.array(arguments, dtype=np.int64)
             self._arguments[arguments] = packed, packed.ctypes.data
         address = self._arguments[arguments][1]
-        self._levels.append((kernel.address, address, step, *box[0], *box[1], *skew))
+        self._levels.append((kernel, address, step, *box[0], *box[1], *skew))
 
     def compute(self, turn: Turn, box: Box, skew: Sequence[int] = NOWHERE) -> None:
         workshop, storage = self.workshop, self.workshop.storage
         for stage, piece in turn.task.zones.boxes(storage.grid, (storage.low, storage.high), box):
-            kernel = workshop.library.kernels[stage]
+            kernel = workshop.library.addresses[stage]
             self._level(kernel, workshop.arguments(turn, stage), piece, turn.step, skew)
 
     def fill_outputs(self, turn: Turn, box: Box, skew: Sequence[int] = NOWHERE) -> None:
@@ -128,7 +128,7 @@ class Plan:
                 addresses = table.words.ctypes.data, table.weights.ctypes.data
                 arguments = (slot, *addresses, inward, ghosts[axis], table.centred, table.pinned)
                 if ghosts[axis] or table.pinned:
-                    self._level(self._runtime.fill_wall, arguments, face, step, skew)
+                    self._level(self._runtime.fill_wall.address, arguments, face, step, skew)
             # The later axes cover this one's ghosts too, which fills the corners.
             low[axis] -= ghosts[axis] * (0 in sides)
             high[axis] += ghosts[axis] * (1 in sides)
@@ -144,7 +144,9 @@ class Plan:
             if to is not None:
                 message = self._message(transfer.slots, transfer.sent)
                 for slot, part in zip(transfer.slots, message, strict=True):
-                    self._level(self._runtime.copy_box, (slot, part.ctypes.data, 0), transfer.sent)
+                    self._level(
+                        self._runtime.copy_box.address, (slot, part.ctypes.data, 0), transfer.sent
+                    )
                 if to != grid.comm.rank:
                     sends.append(grid.comm.Send_init(message, to, tag))
                     self.messages += 1
@@ -168,7 +170,7 @@ class Plan:
     def receive(self, flight: InFlight) -> None:
         self._call_mpi("MPI_Wait", _STATUS.ctypes.data, flight.requests)
         for slot, address, box in flight.arrivals:
-            self._level(self._runtime.copy_box, (slot, address, 1), box)
+            self._level(self._runtime.copy_box.address, (slot, address, 1), box)
 
     def _message(self, slots: Sequence[int], box: Box) -> Array:
         size = math.prod(high - low for low, high in zip(*box, strict=True))
@@ -178,7 +180,7 @@ class Plan:
     def _call_mpi(self, function: str, status: int, requests: Sequence[Any]) -> None:
         if requests:
             arguments = (function_address(function), status, *map(mpi()._addressof, requests))
-            self._level(self._runtime.call_mpi, arguments, (NOWHERE, (len(requests), 1, 1)))
+            self._level(self._runtime.call_mpi.address, arguments, (NOWHERE, (len(requests), 1, 1)))
 
     def end_pass(self, tiling: Tiling = _UNTILED) -> None:
         """Close the levels added since the last pass, to be run on each tile in turn."""

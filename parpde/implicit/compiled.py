@@ -1,6 +1,5 @@
 """A discretisation's rates, Jacobian and products as compiled kernels on one block."""
 
-import ctypes
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
@@ -15,12 +14,12 @@ from parpde.expressions.tree import HERE, Expr, lift, load, loads, names, rebuil
 from parpde.grid.grid import Grid
 from parpde.kernels import tables
 from parpde.kernels.library import Library
+from parpde.kernels.machine_code import as_function
 from parpde.kernels.stage import Box, Output, Stage, Value, Zones, widest
 from parpde.kernels.storage import Storage, View
 from parpde.linear.stencil_matrix import Coupling, Patch
 from parpde.parallel.agreement import together
 
-_KERNEL = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 9)
 _MAIN, _EXTRA = "main", "extra"
 
 
@@ -215,7 +214,7 @@ class _Calls:
             arguments = np.array([library.scalars_at[stage], *arrays], dtype=np.int64)
             self._kept += [views, arguments]
             words = (arguments.ctypes.data, storage.frame.ctypes.data, *box[0], *sizes, 0)
-            self._calls.append((_KERNEL(library.kernels[stage].address), words))
+            self._calls.append((as_function(library.addresses[stage]), words))
         self._into: Array | None = None
 
     def run(self, into: Array) -> None:

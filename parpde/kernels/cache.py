@@ -19,7 +19,8 @@ from types import CodeType, ModuleType
 _HERE = Path(__file__).parent
 _SHARED_FILES = ("compiled.py", "intrinsics.py", "tables.py")
 _NUMBA_SWITCHES = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
-_loading = threading.RLock()
+_DIGEST_BYTES = hashlib.sha256().digest_size
+loading = threading.RLock()
 
 
 @cache
@@ -43,6 +44,23 @@ def keep(path: Path, content: bytes) -> None:
             draft.unlink(missing_ok=True)
 
 
+def _digest(path: Path, code: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + code).digest()
+
+
+def keep_checked(path: Path, code: bytes) -> None:
+    keep(path, _digest(path, code) + code)
+
+
+def read_checked(path: Path) -> bytes | None:
+    """What was kept under this name, unless it is missing or damaged."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:_DIGEST_BYTES] == _digest(path, stored[_DIGEST_BYTES:]):
+            return stored[_DIGEST_BYTES:]
+    return None
+
+
 @cache
 def _surroundings() -> str:
     import llvmlite
@@ -61,7 +79,7 @@ def runtime_source() -> str:
 
 
 def _path(source: str) -> Path:
-    with _loading:
+    with loading:
         digest = hashlib.sha256((_surroundings() + source).encode()).hexdigest()
     return folder() / f"parpde_kernel_{digest[:24]}.py"
 
@@ -83,7 +101,7 @@ class _FromText(importlib.machinery.SourceFileLoader):
 
 def load(source: str) -> ModuleType:
     path = _path(source)
-    with _loading:
+    with loading:
         if path.stem not in sys.modules:
             _import(path, source)
             if not is_cached(source):

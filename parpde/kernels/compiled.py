@@ -1,4 +1,4 @@
-"""numba's `njit` and `cfunc` for generated modules, with a cache that a cluster can share.
+"""numba's `njit` and `cfunc` for cached modules, with a cache that a cluster can share.
 
 numba's own cache numbers its files through an index that writers race for, trusts the bytes it
 finds, and raises on a full disk. Here each function is one file that carries its own digest.
@@ -7,7 +7,6 @@ finds, and raises on a full disk. Here each function is one file that carries it
 import hashlib
 import pickle
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,7 @@ import numba
 from numba.core import caching, compiler, serialize, sigutils
 from numba.core.ccallback import CFunc
 
-from parpde.kernels.cache import keep
-
-_DIGEST_BYTES = hashlib.sha256().digest_size
+from parpde.kernels.cache import keep_checked, read_checked
 
 
 class _Entries(caching.NullCache):
@@ -32,23 +29,13 @@ class _Entries(caching.NullCache):
         return self._module.with_suffix(f".{self._name}.{variant}.nbc")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        path = self._path(signature)
         context.refresh()
-        with suppress(OSError):
-            stored = path.read_bytes()
-            digest, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-            if digest == _digest(path, code):
-                return compiler.CompileResult._rebuild(context, *pickle.loads(code))
-        return None
+        code = read_checked(self._path(signature))
+        return code and compiler.CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals:  # addresses hold in this process only
-            path, code = self._path(signature), serialize.dumps(result._reduce())
-            keep(path, _digest(path, code) + code)
-
-
-def _digest(path: Path, code: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + code).digest()
+            keep_checked(self._path(signature), serialize.dumps(result._reduce()))
 
 
 def njit(signature: Any = None, cache: bool = False, **options: Any) -> Callable[[Any], Any]:

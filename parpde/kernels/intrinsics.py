@@ -42,17 +42,6 @@ def select(typing: Any, test: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
-def magnitude_bits(typing: Any, value: Any) -> Any:
-    """An integer that orders as |value| does, with NaN on top. Its maximum vectorises exactly."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = ir.IntType(64)
-        return builder.and_(builder.bitcast(args[0], word), word(2**63 - 1))
-
-    return _WORD(types.float64), generate
-
-
-@intrinsic
 def pointers_are_distinct(typing: Any) -> Any:
     """C's `restrict` on every pointer argument, so that loops vectorise with no overlap checks."""
 

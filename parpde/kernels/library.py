@@ -3,11 +3,12 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from parpde.expressions.evaluate import Evaluator
-from parpde.kernels import cache
+from parpde.kernels import cache, machine_code
 from parpde.kernels.codegen import generate
 from parpde.kernels.stage import Stage, Value
 from parpde.parallel.agreement import on_root, rest_until_all_arrive, together
@@ -15,23 +16,29 @@ from parpde.parallel.mpi import Comm
 
 
 def load_together(
-    texts: Sequence[str], comm: Comm, note: Callable[[str], None]
-) -> list[ModuleType]:
-    was_cached = on_root(comm, lambda: all(map(cache.is_cached, texts)))
+    modules: Sequence[str], kernels: Sequence[str], comm: Comm, note: Callable[[str], None]
+) -> tuple[list[ModuleType], list[int]]:
+    """Modules for numba from their source, and the addresses of kernels from their LLVM text."""
+    jobs: dict[str, Any] = dict.fromkeys(modules, cache) | dict.fromkeys(kernels, machine_code)
+
+    def all_cached() -> bool:
+        return all(maker.is_cached(text) for text, maker in jobs.items())
+
+    was_cached = on_root(comm, all_cached)
     if not was_cached:
         note("compiling this scheme; later runs will find it cached")
-    # One rank compiles each kernel, and the others then find it on disk.
+    # One rank compiles each, and the others then find it on disk.
     with together(comm):
         try:
-            for text in list(dict.fromkeys(texts))[comm.rank :: comm.size]:
-                cache.load(text)
+            for text, maker in list(jobs.items())[comm.rank :: comm.size]:
+                maker.load(text)
         finally:
             rest_until_all_arrive(comm)
     with together(comm):
-        modules = list(map(cache.load, texts))
-    if not was_cached and not all(map(cache.is_cached, texts)):
+        loaded = list(map(cache.load, modules)), list(map(machine_code.load, kernels))
+    if not was_cached and not all_cached():
         note(f"cannot keep kernels in {cache.folder()}; make room, or set PARPDE_CACHE")
-    return modules
+    return loaded
 
 
 class Library:
@@ -47,11 +54,9 @@ class Library:
     ) -> None:
         begin = time.perf_counter()
         self.sources = {stage: generate(stage, slots, dimension) for stage, slots in stages.items()}
-        modules = load_together(
-            [*others, *(each.text for each in self.sources.values())], comm, note
-        )
-        self.others = modules[: len(others)]
-        self.kernels = {s: m.kernel for s, m in zip(stages, modules[len(others) :], strict=True)}
+        texts = [source.text for source in self.sources.values()]
+        self.others, addresses = load_together(others, texts, comm, note)
+        self.addresses = dict(zip(stages, addresses, strict=True))
         self._evaluate = Evaluator([s for each in self.sources.values() for s in each.scalars])
         sizes = [len(source.scalars) for source in self.sources.values()]
         self._scalars = np.zeros(sum(sizes) + 1)

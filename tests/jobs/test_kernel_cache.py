@@ -70,7 +70,7 @@ def test_zeroed_bytes_are_compiled_again(filled):
     damaged = contents("cache")
     heat("cache")
     healed = {name for name, now in contents("cache").items() if now != damaged[name]}
-    assert healed == {name for name in damaged if name.endswith(".nbc")} != set()
+    assert healed == {name for name in damaged if name.endswith((".nbc", ".o"))} != set()
 
 
 def test_a_full_quota_only_costs_time(fault):
