@@ -9,7 +9,7 @@ from parpde.arrays import Array, along
 from parpde.equations.exact_solutions import where_walls_agree
 from parpde.equations.finite_volume import LIMITER, limiter_unused, slope, split
 from parpde.errors import InputError
-from parpde.explicit.scheme import Scheme, Step, recording_of
+from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tokens import words
 from parpde.expressions.tree import Expr, lift, maximum, where
 from parpde.grid.axis import points
@@ -43,8 +43,7 @@ def _velocity(problem: Problem) -> list[Datum]:
 
 
 def _face_velocity(step: Step, axis: int) -> Expr:
-    recording = recording_of(step)
-    problem = recording.problem
+    problem = step.problem
     datum, line = _velocity(problem)[axis], problem.axes[axis]
     shut = [
         side * line.cells
@@ -63,7 +62,7 @@ def _face_velocity(step: Step, axis: int) -> Expr:
         )
         return speeds * along(axis, ~np.isin(face, shut))
 
-    return recording.array(("velocity", axis), sampler)
+    return step.array(("velocity", axis), sampler)
 
 
 def _upwind(step: Step, u: Expr, nu: Expr, axis: int) -> Expr:
@@ -98,7 +97,7 @@ def _lax_wendroff(step: Step, u: Expr, nu: Expr, axis: int) -> Expr:
 
 def _scheme(flux: Flux) -> Scheme:
     def update(step: Step) -> dict[str, Expr]:
-        settings = recording_of(step).problem.settings
+        settings = step.problem.settings
         if flux is _central and not settings["allow_unstable"]:
             raise InputError(
                 "ftcs amplifies every wave, so for advection its stability limit is dt = 0. "
@@ -114,7 +113,7 @@ def _scheme(flux: Flux) -> Scheme:
 
         return split(step, ("u",), sweep)
 
-    return Scheme(update, alternates=True, _linear_inflow=flux is _lax_wendroff)
+    return Scheme(update, alternates=True, linear_inflow=flux is _lax_wendroff)
 
 
 def _carried_along(problem: Problem) -> dict[str, Any] | None:
@@ -137,7 +136,7 @@ def _carried_along(problem: Problem) -> dict[str, Any] | None:
 
 def _periodic(cells: Any, initial: str, velocity: str, **param: float) -> Case:
     settings = {"cells": cells, "initial": initial, "velocity": velocity, "param": param}
-    return Case(settings, _carried_along, _follows=("velocity", "initial", "domain"))
+    return Case(settings, _carried_along, follows=("velocity", "initial", "domain"))
 
 
 def _bump(*axes: str) -> str:
@@ -181,7 +180,7 @@ class Advection(Equation):
                 "initial": "exp(-((x - 0.4)^2 + y^2)/0.02)",
             },
             where_walls_agree({"u": _TURNED}),
-            _follows=("domain",),
+            follows=("domain",),
         ),
     }
     _own_settings = (

@@ -85,7 +85,7 @@ def _riemann(problem: Problem) -> dict[str, Any] | None:
 def _jump(left: float, right: float, t_end: float) -> Case:
     settings = {"initial": "where(x < 0.5, u_left, u_right)", "bc": "outflow", "t_end": t_end}
     param = {"u_left": left, "u_right": right}
-    return Case({**settings, "cells": 200, "param": param}, _riemann, _follows=("domain",))
+    return Case({**settings, "cells": 200, "param": param}, _riemann, follows=("domain",))
 
 
 class Burgers(Equation):
@@ -98,14 +98,14 @@ class Burgers(Equation):
     schemes = {
         "muscl": Scheme(muscl),
         "godunov": Scheme(godunov),
-        "lax-wendroff": Scheme(lax_wendroff, _linear_inflow=True),
+        "lax-wendroff": Scheme(lax_wendroff, linear_inflow=True),
     }
     defaults = {"limiter": "mc"}
     cases = {
         "sine": Case(
             {"cells": 200, "initial": "sin(2*pi*x)", "bc": "periodic", "t_end": 0.3},
             _whole_sines,
-            _follows=("domain",),
+            follows=("domain",),
         ),
         "shock": _jump(1, 0, 0.5),
         "rarefaction": _jump(-1, 1, 0.25),

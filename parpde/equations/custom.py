@@ -34,7 +34,7 @@ class Custom(PDE):
                 "initial": "0.1*noise(1)",
                 "t_end": 50,
             },
-            _lends=False,
+            lends=False,
         )
     }
     _own_settings = (

@@ -49,7 +49,7 @@ def _shock_tube(left: Gas, right: Gas, t_end: float, walls: Any) -> Case:
         param |= {f"{name}_{side}": value for name, value in gas._asdict().items()}
     initial = {name: f"where(x < x0, {name}_left, {name}_right)" for name in Gas._fields}
     settings = {"cells": 400, "t_end": t_end, "bc": walls, "initial": initial, "param": param}
-    return Case(settings, _riemann, _follows=("gamma", "domain"))
+    return Case(settings, _riemann, follows=("gamma", "domain"))
 
 
 def _explosion(cells: tuple[int, ...], squared_radius: str) -> Case:
@@ -83,7 +83,7 @@ class Euler(Equation):
                 "initial": {"rho": "1 + 0.2*sin(2*pi*x)", "u": 1, "p": 1},
             },
             where_walls_agree({"rho": "1 + 0.2*sin(2*pi*(x - t))", "u": 1, "p": 1}),
-            _follows=("gamma", "domain"),
+            follows=("gamma", "domain"),
         ),
         "explosion-2d": _explosion((128, 128), "x^2 + y^2"),
         "quadrants": Case(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from parpde.explicit.scheme import Step, recording_of
+from parpde.explicit.scheme import Step
 from parpde.expressions.tree import Expr, maximum, minimum, where
 from parpde.settings import values
 from parpde.settings.declared import Role, Setting
@@ -45,7 +45,7 @@ def limiter_unused(settings: Mapping[str, Any], taker: str) -> dict[str, str]:
 
 
 def limited(step: Step, below: Expr, above: Expr) -> Expr:
-    return _LIMITERS[recording_of(step).problem.settings["limiter"]](below, above)
+    return _LIMITERS[step.problem.settings["limiter"]](below, above)
 
 
 def slope(step: Step, value: Expr, axis: int) -> Expr:
@@ -55,7 +55,7 @@ def slope(step: Step, value: Expr, axis: int) -> Expr:
 
 def half_slope(step: Step, value: Expr, axis: int) -> Expr:
     """The limited change from a cell's centre to its upper face."""
-    if recording_of(step).problem.settings["limiter"] == "mc":  # saves doubling it to halve it
+    if step.problem.settings["limiter"] == "mc":  # saves doubling it to halve it
         return _half_mc(value - value.shift(axis, -1), value.shift(axis, 1) - value)
     return 0.5 * slope(step, value, axis)
 

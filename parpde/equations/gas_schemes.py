@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from parpde.equations.finite_volume import half_slope, split
 from parpde.errors import InputError
-from parpde.explicit.scheme import DEFAULT_CFL, STABILITY, Step, recording_of
+from parpde.explicit.scheme import DEFAULT_CFL, Step
 from parpde.expressions.tree import Expr, Operand, maximum, minimum, sqrt, total, where
 
 VELOCITIES = ("u", "v", "w")
@@ -57,7 +57,7 @@ class State:
 
 
 def _gamma(step: Step) -> float:
-    return float(recording_of(step).problem.settings["gamma"])
+    return float(step.problem.settings["gamma"])
 
 
 def _names(step: Step, axis: int) -> list[str]:
@@ -73,14 +73,8 @@ def _limit_by_signals(step: Step) -> None:
 
 def _discount_face_signals(step: Step) -> None:
     """Face signals overshoot inside a shock. They must stay stable, but cfl is for the cells."""
-    recording = recording_of(step)
-    cfl = recording.problem.settings.get("cfl", DEFAULT_CFL)
-    weight = min(1.0, max(DEFAULT_CFL, cfl) / _HIGHEST_FACE_CFL)
-    recording.probe("cells", recording.probed[STABILITY])
-    recording.rates = lambda peaks: (
-        peaks[STABILITY],
-        max(peaks["cells"], weight * peaks[STABILITY]),
-    )
+    cfl = step.problem.settings.get("cfl", DEFAULT_CFL)
+    step.discount(min(1.0, max(DEFAULT_CFL, cfl) / _HIGHEST_FACE_CFL))
 
 
 def _shock_alongside(step: Step, fields: dict[str, Expr], axis: int) -> Expr:

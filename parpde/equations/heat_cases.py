@@ -28,7 +28,7 @@ def _for_constant_d(
 
 def _uniform(settings: Mapping[str, Any], solution: Callable[[Problem, float], Any]) -> Case:
     """A case whose solution, given a problem and its D, suits any domain and any constant D."""
-    return Case(settings, _for_constant_d(solution), _follows=("diffusivity", "domain"))
+    return Case(settings, _for_constant_d(solution), follows=("diffusivity", "domain"))
 
 
 def _decaying(settings: Mapping[str, Any], *modes: tuple[str, int]) -> Case:
@@ -37,7 +37,7 @@ def _decaying(settings: Mapping[str, Any], *modes: tuple[str, int]) -> Case:
         lambda _, d: " + ".join(f"exp(-{k}*pi^2*{d!r}*t)*{shape}" for shape, k in modes)
     )
     settings = {**settings, "initial": " + ".join(shape for shape, _ in modes)}
-    return Case(settings, where_walls_agree(exact), _follows=("diffusivity", "domain"))
+    return Case(settings, where_walls_agree(exact), follows=("diffusivity", "domain"))
 
 
 def _kernel(distance: Array, diffusivity: float, t: float) -> Array:
@@ -124,7 +124,7 @@ CASES = {
             "param": {"D_plus": 1, "D_minus": 0.1, "x0": 0.3},
         },
         _step,
-        _follows=("domain",),
+        follows=("domain",),
     ),
     "rough": Case(
         {
@@ -148,6 +148,6 @@ CASES = {
             "bc": f"dirichlet:{_FRONT}",
         },
         {"u": _FRONT},
-        _follows=("domain",),
+        follows=("domain",),
     ),
 }

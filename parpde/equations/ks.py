@@ -2,13 +2,13 @@
 
 from parpde.equations.pde import PDE
 from parpde.errors import InputError
-from parpde.explicit.scheme import Scheme, Step, recording_of
+from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tree import Expr
 from parpde.run.equation import Case
 
 
 def midpoint(step: Step) -> dict[str, Expr]:
-    if not recording_of(step).problem.axes[0].periodic:
+    if not step.problem.axes[0].periodic:
         raise InputError("bc: ks is periodic only. For walls, write it for 'parpde custom'.")
     u, h = step["u"], step.h[0]
     # On a grid too coarse for the shortest wave to be the fastest, 1 bounds the other rates.

@@ -29,7 +29,7 @@ class Laplace(PDE):
         "lid": Case(
             {"cells": (128, 128), "bc": {"y+": "dirichlet:sin(2*pi*x)"}},
             where_walls_agree({"u": "sinh(2*pi*y)*sin(2*pi*x)/sinh(2*pi)"}),
-            _follows=("domain",),
+            follows=("domain",),
         ),
         "mixed": Case(
             {
@@ -42,7 +42,7 @@ class Laplace(PDE):
                 },
             },
             {"u": "exp(x)*sin(2*y)"},
-            _follows=("domain",),
+            follows=("domain",),
         ),
         "layers": Case(
             {
@@ -52,13 +52,13 @@ class Laplace(PDE):
                 "bc": {"all": "neumann:0", "x-": "dirichlet:0", "x+": "dirichlet:1"},
             },
             _layers,
-            _follows=("domain",),
-            _lends=False,
+            follows=("domain",),
+            lends=False,
         ),
         "cube": Case(
             {"cells": (32, 32, 32), "source": f"6*pi^2*{_CUBE}"},
             where_walls_agree({"u": _CUBE}),
-            _follows=("domain",),
-            _lends=False,
+            follows=("domain",),
+            lends=False,
         ),
     }

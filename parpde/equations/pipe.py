@@ -38,7 +38,7 @@ class Pipe(ResidualProblem):
                 "dt": 0.05,
             },
             _echoes,
-            _follows=("domain",),
+            follows=("domain",),
         )
     }
 

@@ -11,8 +11,8 @@ from parpde.arrays import Array, along, cut
 from parpde.discretisation.edges import edge_means
 from parpde.equations.exact_solutions import where_walls_agree
 from parpde.equations.pde import PDE
-from parpde.explicit.scheme import Scheme, Step, recording_of
-from parpde.expressions.tree import Expr, Operand, name, sqrt, where
+from parpde.explicit.scheme import Scheme, Step
+from parpde.expressions.tree import Expr, Operand, sqrt, where
 from parpde.grid.axis import points
 from parpde.grid.data import Formula
 from parpde.problem.problem import Problem
@@ -31,8 +31,7 @@ def _acceleration(step: Step, factor: Operand) -> Expr:
 
 
 def _clamped(step: Step, value: Expr) -> Expr:
-    recording = recording_of(step)
-    return where(recording.sample(recording.problem.datum("region")), value, 0)
+    return where(step.coefficient(step.problem.datum("region")), value, 0)
 
 
 def leapfrog(step: Step) -> dict[str, Expr]:
@@ -43,7 +42,7 @@ def leapfrog(step: Step) -> dict[str, Expr]:
 
 def _rescale(step: Step) -> dict[str, Expr]:
     """The earlier level for a new dt, by Taylor's series. From u_t, this is the first step."""
-    u, before, acceleration = step["u"], name("previous dt"), _acceleration(step, 1.0)
+    u, before, acceleration = step["u"], step.previous_dt, _acceleration(step, 1.0)
     velocity = where(
         before > 0, (u - step[_EARLIER]) / before + 0.5 * before * acceleration, step[_EARLIER]
     )
@@ -75,7 +74,7 @@ class Wave(PDE):
     pde = "u_tt = div(speed^2*grad(u))"
     fields = ("u",)  # leapfrog keeps an earlier level in the place of u_t
     positive_coefficients = ("speed",)
-    schemes = {"leapfrog": Scheme(leapfrog, _hidden=(_EARLIER,), _rescale=_rescale)}
+    schemes = {"leapfrog": Scheme(leapfrog, hidden=(_EARLIER,), rescale=_rescale)}
     defaults = {"t_end": 1, "speed": "c", "param": {"c": 1}, "region": 1, "bc": "dirichlet:0"}
     coefficients = {
         "speed": "c, a function of position",

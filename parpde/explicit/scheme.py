@@ -1,9 +1,9 @@
 """The way to state an explicit scheme: what happens at one point in one step."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from parpde.arrays import Array
@@ -39,6 +39,7 @@ from parpde.problem.walls import Wall, Walls
 Update = Callable[["Step"], Mapping[str, Operand]]
 DEFAULT_CFL = 0.9
 STABILITY = "stability"
+_BETWEEN_SWEEPS = "stability between sweeps"
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,9 @@ class Scheme:
 
     update: Update
     alternates: bool = False  # whether `update` looks at `Step.odd`, which in 1-D stays false
-    # The rest serves the built-in equations.
-    _hidden: tuple[str, ...] = ()  # state besides the fields, such as leapfrog's earlier level
-    _rescale: Update | None = None  # run whenever dt changes, and before the first step
-    _linear_inflow: bool = False  # extrapolate through inflow data instead of holding it
+    hidden: tuple[str, ...] = ()  # state besides the fields, such as leapfrog's earlier level
+    rescale: Update | None = None  # run whenever dt changes, and before the first step
+    linear_inflow: bool = False  # extrapolate through inflow data instead of holding it
 
 
 class Stored(Expr):
@@ -78,12 +78,14 @@ class Step:
     """One time step, as a scheme sees it.
 
     `step["u"]` is a field at this point and `step["u"][1]` at the next one along x.
-    `dt`, `t`, `h` (the spacings), `axes` and `param` describe the step and the grid.
+    `dt`, `t`, `h` (the spacings), `axes` and `param` describe the step and the grid, and
+    `problem` holds the settings and the walls.
     """
 
     def __init__(self, recording: "Recording", odd: bool = False) -> None:
-        problem = recording.problem
+        self.problem = problem = recording.problem
         self.dt = name("dt")
+        self.previous_dt = name("previous dt")  # for `Scheme.rescale`; 0 before the first step
         self.h = tuple(axis.spacing for axis in problem.axes)
         self.axes = range(len(problem.axes))
         self.param: Mapping[str, float] = problem.settings["param"]
@@ -104,9 +106,14 @@ class Step:
         return load(state[field])
 
     def coefficient(self, given: Any) -> Expr:
-        """A function of position, from text, a callable, an array or @FILE."""
-        datum = self._recording.problem.inputs.datum("the scheme's coefficient", given)
-        return self._recording.sample(datum)
+        """A function of position, from text, a callable, an array, @FILE or `problem.datum`."""
+        if not isinstance(given, Datum):
+            given = self.problem.inputs.datum("the scheme's coefficient", given)
+        return self._recording.sample(given)
+
+    def array(self, key: Hashable, sampler: Sampler) -> Expr:
+        """Values by the points' indices, which may lie past a wall. One `key` is one array."""
+        return self._recording.array(("own", key), sampler)
 
     def change(
         self, length: Operand, fields: Mapping[str, Expr] | None = None, at: float = 0.0
@@ -160,6 +167,10 @@ class Step:
             raise InputError("a limit that reads dt or stored values needs every_step=True.")
         recording.probe(STABILITY, rate)
 
+    def discount(self, weight: float) -> None:
+        """Let `every_step` limits count by this weight in choosing dt. They must still hold."""
+        self._recording.discount = weight
+
     def _add_stage(self, outputs: dict[Value, Expr]) -> None:
         self._stages.append(Stage(outputs, self._watched))
         self._watched = {}
@@ -170,6 +181,7 @@ def _larger(first: Expr, second: Expr) -> Expr:
 
 
 def recording_of(step: Step) -> "Recording":
+    """For the Runge-Kutta schemes, which are part of the engine."""
     return step._recording
 
 
@@ -186,8 +198,13 @@ def stability_alone(peaks: Mapping[Any, float]) -> tuple[float, float]:
     return rate, rate
 
 
+def _discounted(weight: float, peaks: Mapping[Any, float]) -> tuple[float, float]:
+    rate = peaks.get(STABILITY, 0.0)
+    return rate, max(peaks[_BETWEEN_SWEEPS], weight * rate)
+
+
 class Recording:
-    """A scheme applied to a problem, and the tools that built-in schemes use beyond `Step`."""
+    """A scheme applied to a problem."""
 
     def __init__(
         self,
@@ -200,17 +217,21 @@ class Recording:
         self.pins: list[Pin] = []  # those that the engine fills; stencils read the others
         self._bound: dict[Expr, Expr] = {}
         # Inflow data held at its mid-step value gives a second-order flux through the wall.
-        self.wall_time = 0.5 if problem.axes[0].centred and not scheme._linear_inflow else 0.0
+        self.wall_time = 0.5 if problem.axes[0].centred and not scheme.linear_inflow else 0.0
         self.state = {f: Value(f, self.wall_time) for f in problem.fields}
-        self.state |= {f: Value(problem.fields[0], self.wall_time) for f in scheme._hidden}
+        self.state |= {f: Value(problem.fields[0], self.wall_time) for f in scheme.hidden}
         self.probed: dict[Any, Expr] = {}
         # The probed maxima to the rate that stability allows and the one that accuracy asks for.
         self.rates: Callable[[Mapping[Any, float]], tuple[float, float]] = stability_alone
         self._coefficients: dict[Any, Profile] = {}
         self.reads_clock = False
+        self.discount: float | None = None
         phases = 2 if scheme.alternates and len(problem.axes) > 1 else 1
         self.steps = [self._record(scheme.update, odd) for odd in range(phases)]
-        self.rescale = self._record(scheme._rescale, 0) if scheme._rescale else None
+        self.rescale = self._record(scheme.rescale, 0) if scheme.rescale else None
+        if self.discount is not None:
+            self.probe(_BETWEEN_SWEEPS, self.probed.get(STABILITY, lift(0)))
+            self.rates = partial(_discounted, self.discount)
         self.walls = self._pinned_walls() if self.operator else problem.walls
         pinned = [set(walls) for walls in self.walls.values()]
         self.unprobed: frozenset[tuple[int, int]] = frozenset(
@@ -317,7 +338,7 @@ class Recording:
             tree = lift(returned.get(field_name, load(start)))
             # A level handed on as it stands needs no copy, unless its walls must move on in time.
             handed_on = [value for value in self.state.values() if load(value) is tree]
-            if handed_on and (field_name in self.scheme._hidden or not advances):
+            if handed_on and (field_name in self.scheme.hidden or not advances):
                 result[field_name] = handed_on[0]
                 continue
             at = self.wall_time + advances

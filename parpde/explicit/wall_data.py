@@ -20,7 +20,7 @@ class WallTable:
         self._points = wall_points(axes, indices, axis, side)
         self.centred = axes[axis].centred
         self.pinned = wall.kind == "dirichlet" and not self.centred
-        extrapolated = self.pinned or recording.scheme._linear_inflow
+        extrapolated = self.pinned or recording.scheme.linear_inflow
         mirror, base, slope, alpha = {
             "dirichlet": (-1.0, 2.0, 0.0, 0.0) if extrapolated else (0.0, 1.0, 0.0, 0.0),
             "flux": (1.0, 0.0, 2 * axes[axis].spacing, wall.alpha),

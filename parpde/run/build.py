@@ -121,7 +121,7 @@ def build_problem(
     problem.positive, problem.staggered = equation.positive, equation._staggered()
 
     exact, case = settings["exact"], settled.case
-    if not exact and case and settled.changed <= set(case._follows):
+    if not exact and case and settled.changed <= set(case.follows):
         exact = (case.exact(problem) if callable(case.exact) else case.exact) or {}
     problem.exact = {
         name: inputs.datum(f"exact {name}", exact[name], ("t",) if equation.schemes else ())

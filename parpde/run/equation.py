@@ -28,9 +28,8 @@ class Case:
     settings: Mapping[str, Any]
     exact: Mapping[str, Any] | Callable[[Problem], Mapping[str, Any] | None] | None = None
     snapshots: int = 10  # where the user asks for no output times
-    # The rest serves the built-in equations.
-    _follows: tuple[str, ...] = ()  # settings of the problem that `exact` takes into account
-    _lends: bool = True  # whether it may fill in a problem of the user's own
+    follows: tuple[str, ...] = ()  # settings of the problem that `exact` takes into account
+    lends: bool = True  # whether it may fill in a problem of the user's own
 
 
 class Equation:

@@ -65,7 +65,7 @@ def _pick_case(equation: Equation, given: Layer, own_problem: bool) -> str | Non
         return str(given["case"])
     for name, case in equation.cases.items():
         if _dimension(given) in (None, _dimension(equation._read(case.settings))):
-            return name if case._lends or not own_problem else None
+            return name if case.lends or not own_problem else None
     return None
 
 
