@@ -18,7 +18,7 @@ _PUBLIC = {
     "PDE": "equations.pde:PDE",
     "Pipe": "equations.pipe:Pipe",
     "Wave": "equations.wave:Wave",
-    "Case": "run.equation:Case",
+    "Case": "problem.case:Case",
     "Equation": "run.equation:Equation",
     "ResidualProblem": "run.residual_problem:ResidualProblem",
     "Result": "run.result:Result",

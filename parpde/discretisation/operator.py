@@ -14,8 +14,9 @@ from parpde.discretisation.zones import without_marks, zoned
 from parpde.errors import InputError
 from parpde.expressions.derivative import gradient
 from parpde.expressions.tree import Expr, Offset, constant, lift, load, walk, where
-from parpde.problem.balances import Balance, velocity_of
+from parpde.problem.balances import Balance
 from parpde.problem.problem import Problem
+from parpde.settings.text_equations import velocity_of
 
 _INSTANT = 1e-6  # of the run, for the rate of change of wall data that has no formula
 _MOST_NODES = 40_000

@@ -12,7 +12,7 @@ from parpde.errors import InputError
 from parpde.expressions.derivative import gradient
 from parpde.expressions.tree import Expr, lift, load, loads, name, rebuild, total, where
 from parpde.grid.data import Datum
-from parpde.problem.balances import velocity_of
+from parpde.settings.text_equations import velocity_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,9 @@ from parpde.expressions.tokens import words
 from parpde.expressions.tree import Expr, lift, maximum, where
 from parpde.grid.axis import points
 from parpde.grid.data import Datum
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case, Equation
+from parpde.run.equation import Equation
 from parpde.settings import data_values
 from parpde.settings.declared import Role, Setting
 

@@ -11,8 +11,9 @@ from parpde.arrays import Array
 from parpde.equations.finite_volume import LIMITER, limited, limiter_unused
 from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tree import Expr, maximum, where
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case, Equation
+from parpde.run.equation import Equation
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Stepper

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parpde.arrays import Array
-from parpde.run.equation import Case
+from parpde.problem.case import Case
 from parpde.run.residual_problem import ResidualProblem
 
 

@@ -10,11 +10,12 @@ from parpde.equations.pde import PDE
 from parpde.errors import InputError
 from parpde.io.header import RESTART_GROUP
 from parpde.problem.balances import Balance
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.problem.text_balances import text_balances, text_fields
-from parpde.run.equation import Case
+from parpde.problem.text_balances import text_balances
 from parpde.settings import values
 from parpde.settings.declared import AS_TEXT, Role, Setting
+from parpde.settings.text_equations import text_fields
 
 _NAMES_IN_FILES = ("time", RESTART_GROUP)
 

@@ -14,8 +14,9 @@ from parpde.equations.gas_schemes import VELOCITIES, hllc, pressure_ratio
 from parpde.equations.riemann import Gas, RiemannSolution
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case, Equation
+from parpde.run.equation import Equation
 from parpde.settings import values
 from parpde.settings.declared import Role, Setting
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.equations.exact_solutions import where_walls_agree
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case
 
 _FAR_AWAY = 1e-7  # of the peak: a solution this small at the walls has not felt them
 

@@ -4,7 +4,7 @@ from parpde.equations.pde import PDE
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tree import Expr
-from parpde.run.equation import Case
+from parpde.problem.case import Case
 
 
 def midpoint(step: Step) -> dict[str, Expr]:

@@ -2,8 +2,8 @@
 
 from parpde.equations.exact_solutions import where_walls_agree
 from parpde.equations.pde import PDE
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case
 
 _RESISTANCE = "(min({0} - a, 0)/D1 + max({0} - a, 0)/D2)"  # from the interface to a point
 _CUBE = "sin(pi*x)*sin(2*pi*y)*sin(pi*z)"

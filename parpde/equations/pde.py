@@ -16,8 +16,9 @@ from parpde.expressions.tree import Expr, lift
 from parpde.grid.data import Formula, Positive
 from parpde.problem.balances import Balance
 from parpde.problem.problem import Problem
-from parpde.problem.text_balances import declared_balances, text_fields
+from parpde.problem.text_balances import declared_balances
 from parpde.run.equation import Equation
+from parpde.settings.text_equations import text_fields
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method, Stepper

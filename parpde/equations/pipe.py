@@ -3,8 +3,8 @@
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case
 from parpde.run.residual_problem import ResidualProblem
 
 _PULSE = "2*max(1 - ({})^2, 0)^3"

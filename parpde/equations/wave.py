@@ -15,8 +15,8 @@ from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tree import Expr, Operand, sqrt, where
 from parpde.grid.axis import points
 from parpde.grid.data import Formula
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Case
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Stepper

@@ -21,7 +21,3 @@ class Balance:
     rate: Expr
     capacity: Expr = _ONE
     time_order: int = 1  # 0 for a steady equation or a constraint
-
-
-def velocity_of(field: str) -> str:
-    return f"{field}_t"

@@ -2,35 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from parpde.errors import InputError
 from parpde.expressions.paper import Scope, parse_equation
 from parpde.expressions.parser import DIFFERENTIAL, GRID_FUNCTIONS
 from parpde.expressions.tree import Expr, apply, constant, lift, name, substitute, walk
 from parpde.grid.sources import bind_to_grid
-from parpde.problem.balances import Balance, velocity_of
+from parpde.problem.balances import Balance
 from parpde.problem.problem import Problem
-from parpde.settings.text_equations import TextEquation, text_equations
+from parpde.settings.text_equations import (
+    TextEquation,
+    text_equations,
+    text_fields,
+    velocities,
+    velocity_of,
+)
 
 _ZERO = lift(0)
-
-
-def velocities(settings: Mapping[str, Any]) -> dict[str, str]:
-    """For each field of second order in time, the field that holds its first derivative."""
-    if not isinstance(settings.get("pde"), list):  # an equation's own coefficient may be called so
-        return {}
-    return {e.field: velocity_of(e.field) for e in text_equations(settings) if e.time_order == 2}
-
-
-def text_fields(settings: Mapping[str, Any]) -> tuple[str, ...]:
-    """The field of each equation, and then the velocities."""
-    fields = [equation.field for equation in text_equations(settings)]
-    for field, velocity in velocities(settings).items():
-        if velocity in fields:
-            raise InputError(f"'{velocity}' names a field and the velocity of {field}. Rename it.")
-        fields.append(velocity)
-    return tuple(fields)
 
 
 def text_balances(problem: Problem) -> list[Balance]:

@@ -16,11 +16,11 @@ from parpde.parallel.mpi import Comm
 from parpde.problem.boundary import state_sides
 from parpde.problem.problem import Problem
 from parpde.problem.stated_walls import StatedWalls
-from parpde.problem.text_balances import velocities
 from parpde.run.equation import Equation
 from parpde.run.layers import Settled, pieces_in, walled_fields
 from parpde.settings import conditions as boundary
 from parpde.settings.data_values import mesh_nodes
+from parpde.settings.text_equations import velocities
 
 
 def _extent(name: str, ends: list[Any], cells: int, parameters: Parameters) -> tuple[float, float]:

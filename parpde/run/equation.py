@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from parpde.arrays import Array
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
 from parpde.parallel.mpi import mpi
+from parpde.problem.case import Case
 from parpde.problem.problem import Problem
 from parpde.run.result import Result, print_summary
 from parpde.settings import declared, values
@@ -19,17 +19,6 @@ from parpde.settings.other_names import advice_for_setting
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method, Stepper
-
-
-@dataclass(frozen=True)
-class Case:
-    """A ready-made problem: settings, and its exact solution as text for each field, if known."""
-
-    settings: Mapping[str, Any]
-    exact: Mapping[str, Any] | Callable[[Problem], Mapping[str, Any] | None] | None = None
-    snapshots: int = 10  # where the user asks for no output times
-    follows: tuple[str, ...] = ()  # settings of the problem that `exact` takes into account
-    lends: bool = True  # whether it may fill in a problem of the user's own
 
 
 class Equation:

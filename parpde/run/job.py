@@ -18,10 +18,11 @@ from parpde.io.header import CENTRES, Header, require_snapshots
 from parpde.parallel.agreement import guarded, on_root, share_failure, together
 from parpde.parallel.mpi import Comm, duplicate, mpi
 from parpde.parallel.partition import choose_layout
+from parpde.problem.case import Case
 from parpde.run.archive import Archive, newest_header, restore
 from parpde.run.build import build_problem, refuse_unused_parameters
 from parpde.run.console import Console
-from parpde.run.equation import Case, Equation
+from parpde.run.equation import Equation
 from parpde.run.layers import DEFAULT_SIDES, Layer, merge, settle
 from parpde.run.loop import Loop, Stopwatch
 from parpde.run.measures import error_norms

@@ -7,15 +7,15 @@ from typing import Any
 from parpde.errors import InputError
 from parpde.expressions.tokens import words
 from parpde.io.parameters import Parameters
-from parpde.problem.text_balances import velocities
-from parpde.run.equation import Case, Equation
+from parpde.problem.case import Case
+from parpde.run.equation import Equation
 from parpde.settings import conditions as boundary
 from parpde.settings import declared
 from parpde.settings.data_values import mesh_nodes
 from parpde.settings.declared import AS_TEXT, Role
 from parpde.settings.field_data import name_fields
 from parpde.settings.stored import decode, encode, without_folders
-from parpde.settings.text_equations import keep_latest
+from parpde.settings.text_equations import keep_latest, velocities
 
 Layer = dict[str, Any]
 _NEUTRAL = (["periodic"], ["outflow"], ["wall"], ["neumann", 0.0])
