@@ -8,6 +8,7 @@ from support import ROOT, command, needs_petsc, run
 
 from parpde.equations import CLASS_NAMES, equation_class
 from parpde.expressions.operations import FUNCTIONS
+from parpde.run.equation import hooks_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -46,7 +47,7 @@ def test_links_lead_somewhere(page):
 def test_every_option_scheme_and_case_is_documented(name):
     options, equation = (ROOT / "docs" / "options.md").read_text(), equation_class(name)
     manual = "".join(page.read_text() for page in PAGES)
-    assert [s.flag for s in equation._settings().values() if f"`{s.flag}" not in options] == []
+    assert [s.flag for s in hooks_of(equation).known.values() if f"`{s.flag}" not in options] == []
     assert [
         word for word in [*equation.schemes, *equation.cases] if f"`{word}`" not in manual
     ] == []

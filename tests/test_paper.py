@@ -16,14 +16,17 @@ from parpde.parallel.mpi import mpi
 from parpde.problem.text_balances import text_balances
 from parpde.run.archive import newest_header
 from parpde.run.build import build_problem
+from parpde.run.equation import hooks_of
 from parpde.run.layers import settle
 
 NABLA, DELTA, D, DOT, TWO = "\u2207\u0394\u2202\u00b7\u00b2"
 
 
 def problem_of(*layers, **settings):
-    layers = [Custom._read(layer) for layer in (*layers, {"cells": (4, 4)} | settings)]
-    return build_problem(Custom(), settle(Custom(), layers, None), mpi().COMM_SELF, print)
+    layers = [hooks_of(Custom).read(layer) for layer in (*layers, {"cells": (4, 4)} | settings)]
+    return build_problem(
+        hooks_of(Custom()), settle(hooks_of(Custom()), layers, None), mpi().COMM_SELF, print
+    )
 
 
 def plain(text):

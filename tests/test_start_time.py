@@ -7,6 +7,7 @@ from support import assert_same_run, needs_petsc, order, read, snapshots, solve
 from parpde import InputError
 from parpde.equations.heat import Heat
 from parpde.run import console
+from parpde.run.equation import hooks_of
 from parpde.verification.own_case import assess
 
 WALL = "dirichlet:sin(9*s) + (s > 0.13) + sqrt(s + 0.01)"
@@ -94,7 +95,7 @@ def test_verify_refines_the_steps_of_the_runs_length():
     mode = "exp(-t)*sin(x)"
     given = {"domain": "0:pi", "cells": 8, "initial": mode, "exact": mode}
     given |= {"t_start": -2, "t_end": -1, "scheme": "crank-nicolson"}
-    assert assess(Heat, Heat._read(given)).observed == pytest.approx(2, abs=0.05)
+    assert assess(Heat, hooks_of(Heat).read(given)).observed == pytest.approx(2, abs=0.05)
 
 
 def test_progress_counts_from_the_start(monkeypatch, capsys):

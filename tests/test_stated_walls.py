@@ -13,6 +13,7 @@ from parpde.parallel.mpi import mpi
 from parpde.problem.sides import Kind
 from parpde.run.archive import newest_header
 from parpde.run.build import build_problem
+from parpde.run.equation import hooks_of
 from parpde.run.layers import settle
 
 
@@ -23,8 +24,10 @@ class Pair(Equation):
 
 
 def problem_of(stored=None, notes=None, **settings):
-    settled = settle(Pair(), [Pair._read(settings)], stored)
-    return build_problem(Pair(), settled, mpi().COMM_SELF, ([] if notes is None else notes).append)
+    settled = settle(hooks_of(Pair()), [hooks_of(Pair).read(settings)], stored)
+    return build_problem(
+        hooks_of(Pair()), settled, mpi().COMM_SELF, ([] if notes is None else notes).append
+    )
 
 
 def value(tree):

@@ -13,6 +13,7 @@ from parpde.equations import CLASS_NAMES, equation_class
 from parpde.errors import nearest
 from parpde.expressions.evaluate import Evaluator
 from parpde.expressions.parser import parse
+from parpde.run.equation import hooks_of
 from parpde.settings import values
 
 x = np.array([-1.3, -0.2, 0.0, 0.4, 0.9, 2.5])
@@ -254,7 +255,7 @@ def test_decimal_commas_in_lists():
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in CLASS_NAMES if "bc" in equation_class(name)._settings()]
+    "name", [name for name in CLASS_NAMES if "bc" in hooks_of(equation_class(name)).known]
 )
 def test_an_unknown_wall_lists_only_kinds_that_work(name):
     forms = refusal(solve, name, bc="sticky").partition("Choose from: ")[2][:-1].split(", ")

@@ -9,6 +9,7 @@ from parpde.drivers.case_file import read_case_file
 from parpde.drivers.command import main
 from parpde.equations import CLASS_NAMES, equation_class
 from parpde.errors import NeedsPetscError
+from parpde.run.equation import hooks_of
 from parpde.verification.own_case import assess
 from parpde.verification.refinement import run_study
 from parpde.verification.stability import TRIALS, find_threshold
@@ -66,7 +67,7 @@ def test_a_broken_scheme_is_caught(monkeypatch, capfd):
 def test_richardson_finds_the_true_error(settings):
     settings = {"initial": "2*cos(pi*x)", "bc": "neumann:0", "t_end": 0.1, **settings}
     true = solve("heat", exact="2*exp(-pi^2*t)*cos(pi*x)", **settings).error["l1"]
-    found = assess(parpde.Heat, parpde.Heat._read(settings))
+    found = assess(parpde.Heat, hooks_of(parpde.Heat).read(settings))
     assert not found.against_exact
     assert found.observed == pytest.approx(2, abs=0.1)
     assert found.errors[found.own] == pytest.approx(true, rel=0.05)
@@ -111,7 +112,7 @@ def test_runs_that_all_miss_the_pulse_are_no_success(capfd):
 def test_steps_that_the_cells_do_not_set_are_refined_too():
     settings = {"cells": 8, "rhs": {"u": "-3*u"}, "initial": 1, "scheme": "rk2"}
     true = solve("custom", exact="exp(-3*t)", **settings).error["l1"]
-    found = assess(parpde.Custom, parpde.Custom._read(settings))
+    found = assess(parpde.Custom, hooks_of(parpde.Custom).read(settings))
     assert found.errors[found.own] == pytest.approx(true, rel=0.1)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from parpde.equations import CLASS_NAMES, equation_class
 from parpde.errors import InputError
 from parpde.io.toml_files import read_toml
+from parpde.run.equation import hooks_of
 from parpde.settings import values
 
 _FILE = re.compile(r"(^\s*|[=:,]\s*)@\s*(?![/~])")
@@ -32,7 +33,7 @@ def read_case_file(path: Path) -> tuple[Any, dict[str, Any]]:
         if key is None:
             raise InputError('it names no equation. Add a first line such as equation = "heat".')
         equation = equation_class(values.one_of(CLASS_NAMES)(content.pop(key)))
-        settings = equation._read(_anchored(content, str(path.parent)))
+        settings = hooks_of(equation).read(_anchored(content, str(path.parent)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for name in settings.keys() & {"output", "restart"}:

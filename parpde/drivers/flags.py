@@ -69,12 +69,13 @@ class Parser(argparse.ArgumentParser):
 
 
 def read_flags(equation: Any, words: Sequence[str], program: str) -> dict[str, Any]:
-    from parpde.run.equation import case_parameters
+    from parpde.run.equation import hooks_of
     from parpde.settings.declared import Role
 
+    hooks = hooks_of(equation)
     parser = Parser(program, (equation.__doc__ or "").replace("%", "%%"), "%(prog)s [options]")
     groups = {role: parser.add_argument_group(role.value) for role in Role}
-    for setting in equation._settings().values():
+    for setting in hooks.known.values():
         options: dict[str, Any] = {"action": "store_true"}
         if setting.placeholder:
             options = {
@@ -84,6 +85,5 @@ def read_flags(equation: Any, words: Sequence[str], program: str) -> dict[str, A
         groups[setting.role].add_argument(
             setting.flag, default=argparse.SUPPRESS, help=setting.help.replace("%", "%%"), **options
         )
-    found = parser.read(words, case_parameters(equation))
-    given: dict[str, Any] = equation._read(vars(found))
-    return given
+    found = parser.read(words, hooks.case_parameters())
+    return hooks.read(vars(found))

@@ -12,6 +12,7 @@ from typing import Any
 from parpde.drivers.case_file import read_case_file
 from parpde.drivers.flags import Parser, read_flags
 from parpde.parallel.mpi import mpi
+from parpde.run.equation import hooks_of
 from parpde.run.result import print_summary
 from parpde.run.signals import can_checkpoint, catching_signals
 
@@ -49,7 +50,7 @@ def run_equation(
     ):
         from parpde.run.job import solve
 
-        result = solve(equation(), layers, started=started, command=command)
+        result = solve(hooks_of(equation()), layers, started=started, command=command)
     if mpi().COMM_WORLD.rank == 0:
         print_summary(result.summary, given)
     return result.exit_status

@@ -17,6 +17,7 @@ from parpde.grid.data import Datum
 from parpde.problem.case import Case
 from parpde.problem.problem import Problem
 from parpde.run.equation import Equation
+from parpde.run.hooks import Hooks
 from parpde.settings import data_values
 from parpde.settings.declared import Role, Setting
 
@@ -147,7 +148,19 @@ def _bump(*axes: str) -> str:
 _TURNED = "exp(-((x*cos(2*pi*t) + y*sin(2*pi*t) - 0.4)^2 + (y*cos(2*pi*t) - x*sin(2*pi*t))^2)/0.02)"
 
 
-class Advection(Equation):
+class _AdvectionHooks(Hooks):
+    own_settings = (
+        Setting(
+            "velocity", Role.PROBLEM, data_values.functions, "EXPR[,...]", "v, one for each axis"
+        ),
+        LIMITER,
+    )
+
+    def unused(self, given: Mapping[str, Any]) -> dict[str, str]:
+        return limiter_unused(given, "muscl")
+
+
+class Advection(Equation, hooks=_AdvectionHooks):
     """u_t + div(v(x) u) = 0, in 1-D to 3-D."""
 
     name = "advection"
@@ -184,12 +197,3 @@ class Advection(Equation):
             follows=("domain",),
         ),
     }
-    _own_settings = (
-        Setting(
-            "velocity", Role.PROBLEM, data_values.functions, "EXPR[,...]", "v, one for each axis"
-        ),
-        LIMITER,
-    )
-
-    def _unused(self, settings: Mapping[str, Any]) -> dict[str, str]:
-        return limiter_unused(settings, "muscl")

@@ -14,6 +14,7 @@ from parpde.expressions.tree import Expr, maximum, where
 from parpde.problem.case import Case
 from parpde.problem.problem import Problem
 from parpde.run.equation import Equation
+from parpde.run.hooks import Hooks
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Stepper
@@ -89,7 +90,32 @@ def _jump(left: float, right: float, t_end: float) -> Case:
     return Case({**settings, "cells": 200, "param": param}, _riemann, follows=("domain",))
 
 
-class Burgers(Equation):
+class _BurgersHooks(Hooks):
+    own_settings = (LIMITER,)
+
+    def unused(self, given: Mapping[str, Any]) -> dict[str, str]:
+        return limiter_unused(given, "muscl")
+
+    def facts(self, stepper: Stepper) -> dict[str, Any]:
+        """-1/min u0', by zooming in on the steepest fall: 0 for a jump, None if u0 never falls."""
+        grid, initial = stepper.grid, stepper.problem.initial["u"]
+        axis, block = grid.axes[0], stepper.fields()["u"]
+        falls = np.diff(block, append=grid.next_layer(block, 0))
+        fall, index = min(grid.comm.allgather((falls.min(), grid.start[0] + int(falls.argmin()))))
+        if fall >= 0:
+            return {"breaking_time": None}
+        centre, width, slopes = float(axis.position(np.array(index + 0.5))), 2.0 * axis.spacing, []
+        for _ in range(_ZOOMS):
+            x = np.linspace(centre - width, centre + width, 33)
+            inside = axis.low + (x - axis.low) % axis.length if axis.periodic else x
+            u = initial([np.clip(inside, axis.low, axis.high)])
+            steepest = int(np.argmin(np.diff(u)))
+            slopes.append((u[steepest + 1] - u[steepest]) / (x[1] - x[0]))
+            centre, width = (x[steepest] + x[steepest + 1]) / 2, width / 8
+        return {"breaking_time": 0.0 if slopes[-1] < 4 * slopes[-2] else float(-1 / slopes[-1])}
+
+
+class Burgers(Equation, hooks=_BurgersHooks):
     """u_t + (u²/2)_x = 0, in 1-D."""
 
     name = "burgers"
@@ -111,25 +137,3 @@ class Burgers(Equation):
         "shock": _jump(1, 0, 0.5),
         "rarefaction": _jump(-1, 1, 0.25),
     }
-    _own_settings = (LIMITER,)
-
-    def _unused(self, settings: Mapping[str, Any]) -> dict[str, str]:
-        return limiter_unused(settings, "muscl")
-
-    def _facts(self, stepper: Stepper) -> dict[str, Any]:
-        """-1/min u0', by zooming in on the steepest fall: 0 for a jump, None if u0 never falls."""
-        grid, initial = stepper.grid, stepper.problem.initial["u"]
-        axis, block = grid.axes[0], stepper.fields()["u"]
-        falls = np.diff(block, append=grid.next_layer(block, 0))
-        fall, index = min(grid.comm.allgather((falls.min(), grid.start[0] + int(falls.argmin()))))
-        if fall >= 0:
-            return {"breaking_time": None}
-        centre, width, slopes = float(axis.position(np.array(index + 0.5))), 2.0 * axis.spacing, []
-        for _ in range(_ZOOMS):
-            x = np.linspace(centre - width, centre + width, 33)
-            inside = axis.low + (x - axis.low) % axis.length if axis.periodic else x
-            u = initial([np.clip(inside, axis.low, axis.high)])
-            steepest = int(np.argmin(np.diff(u)))
-            slopes.append((u[steepest + 1] - u[steepest]) / (x[1] - x[0]))
-            centre, width = (x[steepest] + x[steepest + 1]) / 2, width / 8
-        return {"breaking_time": 0.0 if slopes[-1] < 4 * slopes[-2] else float(-1 / slopes[-1])}

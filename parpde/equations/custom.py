@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from parpde.discretisation.drift import CONVECTION
-from parpde.equations.pde import PDE
+from parpde.equations.pde import PDE, PDEHooks
 from parpde.errors import InputError
 from parpde.io.header import RESTART_GROUP
 from parpde.problem.balances import Balance
@@ -20,7 +20,32 @@ from parpde.settings.text_equations import text_fields
 _NAMES_IN_FILES = ("time", RESTART_GROUP)
 
 
-class Custom(PDE):
+class _CustomHooks(PDEHooks):
+    own_settings = (
+        *AS_TEXT,
+        Setting(
+            "convection",
+            Role.METHOD,
+            values.one_of(CONVECTION),
+            "|".join(CONVECTION),
+            "the differences of drift terms (default central); the others keep a field in bounds",
+        ),
+    )
+
+    def fields(self, given: Mapping[str, Any]) -> tuple[str, ...]:
+        fields = text_fields(given)
+        if not fields:
+            raise InputError("custom needs an equation. Give one, as in --pde 'u_t = u_xx'.")
+        for name in fields:
+            if name in _NAMES_IN_FILES:
+                raise InputError(f"'{name}' is reserved in snapshots. Give the field another name.")
+        return fields
+
+    def balances(self, problem: Problem) -> list[Balance]:
+        return text_balances(problem)
+
+
+class Custom(PDE, hooks=_CustomHooks):
     """FIELD_t = EXPR for any number of fields, in 1-D to 3-D."""
 
     name = "custom"
@@ -38,25 +63,3 @@ class Custom(PDE):
             lends=False,
         )
     }
-    _own_settings = (
-        *AS_TEXT,
-        Setting(
-            "convection",
-            Role.METHOD,
-            values.one_of(CONVECTION),
-            "|".join(CONVECTION),
-            "the differences of drift terms (default central); the others keep a field in bounds",
-        ),
-    )
-
-    def _fields(self, settings: Mapping[str, Any]) -> tuple[str, ...]:
-        fields = text_fields(settings)
-        if not fields:
-            raise InputError("custom needs an equation. Give one, as in --pde 'u_t = u_xx'.")
-        for name in fields:
-            if name in _NAMES_IN_FILES:
-                raise InputError(f"'{name}' is reserved in snapshots. Give the field another name.")
-        return fields
-
-    def _balances(self, problem: Problem) -> list[Balance]:
-        return text_balances(problem)

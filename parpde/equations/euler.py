@@ -17,6 +17,7 @@ from parpde.explicit.scheme import Scheme
 from parpde.problem.case import Case
 from parpde.problem.problem import Problem
 from parpde.run.equation import Equation
+from parpde.run.hooks import Density, Hooks
 from parpde.settings import values
 from parpde.settings.declared import Role, Setting
 
@@ -64,7 +65,52 @@ def _quadrants(*states: float) -> str:
     return "where(y > 0.8, where(x > 0.8, {}, {}), where(x <= 0.8, {}, {}))".format(*states)
 
 
-class Euler(Equation):
+class _EulerHooks(Hooks):
+    own_settings = (
+        Setting("gamma", Role.PROBLEM, values.above(1), "G", "the ratio of specific heats"),
+        LIMITER,
+    )
+
+    def fields(self, given: Mapping[str, Any]) -> tuple[str, ...]:
+        return ("rho", *VELOCITIES[: len(given["cells"])], "p")
+
+    def unused(self, given: Mapping[str, Any]) -> dict[str, str]:
+        return limiter_unused(given, "hllc")
+
+    def method(self, problem: Problem) -> Method:
+        for side, condition in problem.settings["bc"].items():
+            if condition[0] == "dirichlet" and "." not in side:
+                raise InputError(
+                    f"bc: {side}=dirichlet would give every field the same value. Give one for "
+                    f"each, as in rho.{side}=dirichlet:1, or keep the initial ones by {side}=held."
+                )
+        for field in self.positive:
+            for wall in problem.walls[field].values():
+                if wall.data is not None and wall.data.constant is not None:
+                    wall.data.checked(
+                        [np.array([axis.low]) for axis in problem.axes], positive=True
+                    )
+        return super().method(problem)
+
+    def densities(self, problem: Problem) -> dict[str, Density]:
+        if any(wall.kind != "wall" for walls in problem.walls.values() for wall in walls.values()):
+            return {}
+        gamma, speeds = problem.settings["gamma"], problem.fields[1:-1]
+        momenta = {
+            f"{axis.name} momentum": (lambda f, v=v: f["rho"] * f[v])
+            for axis, v in zip(problem.axes, speeds, strict=True)
+            if axis.periodic
+        }
+        return {
+            "mass": lambda f: f["rho"],
+            **momenta,
+            "energy": lambda f: (
+                f["p"] / (gamma - 1) + f["rho"] * sum(f[v] ** 2 for v in speeds) / 2
+            ),
+        }
+
+
+class Euler(Equation, hooks=_EulerHooks):
     """The Euler equations of an ideal gas, in 1-D to 3-D."""
 
     name = "euler"
@@ -101,45 +147,3 @@ class Euler(Equation):
         ),
         "explosion-3d": _explosion((48, 48, 48), "x^2 + y^2 + z^2"),
     }
-    _own_settings = (
-        Setting("gamma", Role.PROBLEM, values.above(1), "G", "the ratio of specific heats"),
-        LIMITER,
-    )
-
-    def _fields(self, settings: Mapping[str, Any]) -> tuple[str, ...]:
-        return ("rho", *VELOCITIES[: len(settings["cells"])], "p")
-
-    def _unused(self, settings: Mapping[str, Any]) -> dict[str, str]:
-        return limiter_unused(settings, "hllc")
-
-    def _method(self, problem: Problem) -> Method:
-        for side, condition in problem.settings["bc"].items():
-            if condition[0] == "dirichlet" and "." not in side:
-                raise InputError(
-                    f"bc: {side}=dirichlet would give every field the same value. Give one for "
-                    f"each, as in rho.{side}=dirichlet:1, or keep the initial ones by {side}=held."
-                )
-        for field in self.positive:
-            for wall in problem.walls[field].values():
-                if wall.data is not None and wall.data.constant is not None:
-                    wall.data.checked(
-                        [np.array([axis.low]) for axis in problem.axes], positive=True
-                    )
-        return super()._method(problem)
-
-    def _densities(self, problem: Problem) -> dict[str, Callable[[Mapping[str, Array]], Array]]:
-        if any(wall.kind != "wall" for walls in problem.walls.values() for wall in walls.values()):
-            return {}
-        gamma, speeds = problem.settings["gamma"], problem.fields[1:-1]
-        momenta = {
-            f"{axis.name} momentum": (lambda f, v=v: f["rho"] * f[v])
-            for axis, v in zip(problem.axes, speeds, strict=True)
-            if axis.periodic
-        }
-        return {
-            "mass": lambda f: f["rho"],
-            **momenta,
-            "energy": lambda f: (
-                f["p"] / (gamma - 1) + f["rho"] * sum(f[v] ** 2 for v in speeds) / 2
-            ),
-        }

@@ -5,6 +5,7 @@ from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tree import Expr
 from parpde.problem.case import Case
+from parpde.run.hooks import Hooks
 
 
 def midpoint(step: Step) -> dict[str, Expr]:
@@ -17,7 +18,12 @@ def midpoint(step: Step) -> dict[str, Expr]:
     return {"u": u + step.change(step.dt, half, at=0.5)["u"]}
 
 
-class KS(PDE):
+class _KSHooks(Hooks):
+    def wall_kinds(self) -> tuple[str, ...]:
+        return ("periodic",)
+
+
+class KS(PDE, hooks=_KSHooks):
     """u_t = -((u²/2)_x + u_xx + u_xxxx), in 1-D, periodic."""
 
     name = "ks"
@@ -37,7 +43,3 @@ class KS(PDE):
             snapshots=200,
         )
     }
-
-    @classmethod
-    def _wall_kinds(cls) -> tuple[str, ...]:
-        return ("periodic",)

@@ -18,13 +18,85 @@ from parpde.problem.balances import Balance
 from parpde.problem.problem import Problem
 from parpde.problem.text_balances import declared_balances
 from parpde.run.equation import Equation
+from parpde.run.hooks import Hooks
 from parpde.settings.text_equations import text_fields
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method, Stepper
 
 
-class PDE(Equation):
+class PDEHooks(Hooks):
+    equation: PDE
+    reads_sides = True
+
+    def _coefficient(self, problem: Problem, setting: str) -> Expr:
+        datum = problem.datum(setting, self.equation.depends.get(setting, ()))
+        if setting in self.equation.positive_coefficients:
+            if datum.is_static:
+                return Positive(datum, problem.axes).as_tree
+            problem.never_negative.append(datum)
+        return datum.as_tree
+
+    @property
+    def _texts(self) -> list[str]:
+        return (
+            [self.equation.pde] if isinstance(self.equation.pde, str) else list(self.equation.pde)
+        )
+
+    def fields(self, given: Mapping[str, Any]) -> tuple[str, ...]:
+        return self.equation.fields or text_fields({"pde": self._texts})
+
+    def balances(self, problem: Problem) -> list[Balance]:
+        read, parameters = words(" ".join(self._texts)), problem.settings["param"]
+        declared = self.default_parameters()
+        meanings = {name: lift(parameters[name]) for name in declared if name in read}
+        meanings |= {
+            name: self._coefficient(problem, name)
+            for name in self.equation.coefficients
+            if name in read
+        }
+        return declared_balances(problem, self.name, self._texts, meanings)
+
+    def _discretised(self, problem: Problem) -> Discretisation:
+        convection = problem.settings.get("convection", "central")
+        balances = self.balances(problem)
+        for balance in balances:
+            if bool(balance.time_order) != bool(self.schemes) or (
+                len(balances) > 1 and not self.schemes
+            ):
+                raise InputError(
+                    f"{balance.label}: {self.name} takes only equations for FIELD_t or FIELD_tt. "
+                    "For a steady diffusion problem use 'parpde laplace'."
+                )
+        return Discretisation(problem, balances, convection)
+
+    def method(self, problem: Problem) -> Method:
+        if not self.schemes:
+            from parpde.implicit.steady import steady_method
+
+            return steady_method(self._discretised(problem))
+        if scheme := self.schemes[problem.settings["scheme"]]:
+            from parpde.explicit.stepper import explicit_method
+
+            return explicit_method(scheme, problem, partial(self._discretised, problem))
+        from parpde.implicit.stepper import implicit_method
+
+        return implicit_method(self._discretised(problem))
+
+    def totals(self, stepper: Stepper) -> dict[str, float]:
+        from parpde.run.measures import weighted_total
+
+        if stepper.operator is None:  # a subclass's own scheme
+            return super().totals(stepper)
+        return {
+            self.equation.total_names.get(field, field): weighted_total(
+                stepper, field, Formula("", weight, stepper.grid.axes)
+            )
+            for field, weight in conserved_fields(stepper.operator).items()
+        }
+
+
+class PDE(Equation, hooks=PDEHooks):
     """Subclass this and set `pde`, in which the `coefficients` may stand by name."""
 
     schemes: ClassVar[Mapping[str, Scheme | None]] = {
@@ -40,67 +112,3 @@ class PDE(Equation):
     depends: ClassVar[Mapping[str, Sequence[str]]] = {}  # what a coefficient may read but position
     positive_coefficients: ClassVar[Sequence[str]] = ()
     total_names: ClassVar[Mapping[str, str]] = {}  # what the summary calls a field's integral
-
-    _reads_sides = True
-
-    def _coefficient(self, problem: Problem, setting: str) -> Expr:
-        datum = problem.datum(setting, self.depends.get(setting, ()))
-        if setting in self.positive_coefficients:
-            if datum.is_static:
-                return Positive(datum, problem.axes).as_tree
-            problem.never_negative.append(datum)
-        return datum.as_tree
-
-    @property
-    def _texts(self) -> list[str]:
-        return [self.pde] if isinstance(self.pde, str) else list(self.pde)
-
-    def _fields(self, settings: Mapping[str, Any]) -> tuple[str, ...]:
-        return self.fields or text_fields({"pde": self._texts})
-
-    def _balances(self, problem: Problem) -> list[Balance]:
-        read, parameters = words(" ".join(self._texts)), problem.settings["param"]
-        declared = self._read(self.defaults).get("param", ())
-        meanings = {name: lift(parameters[name]) for name in declared if name in read}
-        meanings |= {
-            name: self._coefficient(problem, name) for name in self.coefficients if name in read
-        }
-        return declared_balances(problem, self.name, self._texts, meanings)
-
-    def _discretised(self, problem: Problem) -> Discretisation:
-        convection = problem.settings.get("convection", "central")
-        balances = self._balances(problem)
-        for balance in balances:
-            if bool(balance.time_order) != bool(self.schemes) or (
-                len(balances) > 1 and not self.schemes
-            ):
-                raise InputError(
-                    f"{balance.label}: {self.name} takes only equations for FIELD_t or FIELD_tt. "
-                    "For a steady diffusion problem use 'parpde laplace'."
-                )
-        return Discretisation(problem, balances, convection)
-
-    def _method(self, problem: Problem) -> Method:
-        if not self.schemes:
-            from parpde.implicit.steady import steady_method
-
-            return steady_method(self._discretised(problem))
-        if scheme := self.schemes[problem.settings["scheme"]]:
-            from parpde.explicit.stepper import explicit_method
-
-            return explicit_method(scheme, problem, partial(self._discretised, problem))
-        from parpde.implicit.stepper import implicit_method
-
-        return implicit_method(self._discretised(problem))
-
-    def _totals(self, stepper: Stepper) -> dict[str, float]:
-        from parpde.run.measures import weighted_total
-
-        if stepper.operator is None:  # a subclass's own scheme
-            return super()._totals(stepper)
-        return {
-            self.total_names.get(field, field): weighted_total(
-                stepper, field, Formula("", weight, stepper.grid.axes)
-            )
-            for field, weight in conserved_fields(stepper.operator).items()
-        }

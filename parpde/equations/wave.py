@@ -17,6 +17,7 @@ from parpde.grid.axis import points
 from parpde.grid.data import Formula
 from parpde.problem.case import Case
 from parpde.problem.problem import Problem
+from parpde.run.hooks import Hooks
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Stepper
@@ -67,7 +68,58 @@ _DISC = "(hypot(x, y) < a)*besselj(m, besselzero(m, n)*hypot(x, y)/a)*cos(m*atan
 _PULSE = {"cells": (256, 256), "initial": "exp(-((x - 0.5)^2 + (y - 0.5)^2)/0.001)"}
 
 
-class Wave(PDE):
+class _WaveHooks(Hooks):
+    def initial_names(self, fields: Sequence[str]) -> Sequence[str]:
+        return ("u", "ut")
+
+    def fill_initial(self, stepper: Stepper) -> None:
+        from parpde.parallel.agreement import together
+        from parpde.stepping.stepper import fill
+
+        stepper.fill_initial()
+        grid, problem = stepper.grid, stepper.problem
+        region, u = problem.datum("region"), stepper.fields()["u"]
+        with together(grid.comm):
+            fill(grid, stepper.hidden()[_EARLIER], problem.initial["ut"])
+            for rows, indices in () if region.constant else grid.pieces():
+                u[rows] *= region.checked(points(grid.axes, indices)) != 0
+
+    def totals(self, stepper: Stepper) -> dict[str, float]:
+        """The energy that leapfrog keeps to round-off, which pairs two consecutive levels."""
+        problem, grid, dt = stepper.problem, stepper.grid, stepper.memory["dt"]
+        closures = stepper.operator.closures.values() if dt and stepper.operator else None
+        if closures is None or not all(c.reflects for parts in closures for c in parts):
+            return {}
+        speed = Formula("speed", problem.datum("speed").as_tree ** 2, grid.axes)
+        levels = (stepper.fields()["u"], stepper.hidden()[_EARLIER])
+        beyond = [[grid.next_layer(level, a) for level in levels] for a in range(grid.dimension)]
+        energy = 0.0
+        for rows, indices in grid.pieces():
+            energy += (
+                grid.volumes(indices) * ((levels[0][rows] - levels[1][rows]) / dt) ** 2
+            ).sum()
+            for a, axis in enumerate(grid.axes):
+                now, earlier = (
+                    _rise(level, last, rows, a)
+                    for level, last in zip(levels, beyond[a], strict=True)
+                )
+                volumes = grid.volumes(indices) / along(a, axis.shares(indices[a]))
+                stiffness = edge_means(speed, grid.axes, indices, a) / axis.spacing**2
+                energy += (volumes * stiffness * now * earlier).sum()
+        return {"energy": grid.sum(energy / 2)}
+
+
+def _rise(block: Array, beyond: Array, rows: slice, axis: int) -> Array:
+    """The difference to the next point along an axis, for some rows of a block."""
+    if axis < block.ndim - 1:
+        following = beyond[rows]
+    else:
+        following = block[rows.stop : rows.stop + 1] if rows.stop < len(block) else beyond
+    part = np.concatenate([block[rows], following], axis=block.ndim - 1 - axis)
+    return part[cut(axis, slice(1, None))] - block[rows]
+
+
+class Wave(PDE, hooks=_WaveHooks):
     """u_tt = div(c(x)² grad u), in 1-D to 3-D."""
 
     name = "wave"
@@ -105,52 +157,3 @@ class Wave(PDE):
         "string": _mode({"cells": 200}, "sin(3*pi*x)", "3*pi"),
         "box": _mode({"cells": (32, 32, 32)}, "sin(pi*x)*sin(pi*y)*sin(pi*z)", "sqrt(3)*pi"),
     }
-
-    def _initial_names(self, fields: Sequence[str]) -> Sequence[str]:
-        return ("u", "ut")
-
-    def _fill_initial(self, stepper: Stepper) -> None:
-        from parpde.parallel.agreement import together
-        from parpde.stepping.stepper import fill
-
-        stepper.fill_initial()
-        grid, problem = stepper.grid, stepper.problem
-        region, u = problem.datum("region"), stepper.fields()["u"]
-        with together(grid.comm):
-            fill(grid, stepper.hidden()[_EARLIER], problem.initial["ut"])
-            for rows, indices in () if region.constant else grid.pieces():
-                u[rows] *= region.checked(points(grid.axes, indices)) != 0
-
-    def _totals(self, stepper: Stepper) -> dict[str, float]:
-        """The energy that leapfrog keeps to round-off, which pairs two consecutive levels."""
-        problem, grid, dt = stepper.problem, stepper.grid, stepper.memory["dt"]
-        closures = stepper.operator.closures.values() if dt and stepper.operator else None
-        if closures is None or not all(c.reflects for parts in closures for c in parts):
-            return {}
-        speed = Formula("speed", problem.datum("speed").as_tree ** 2, grid.axes)
-        levels = (stepper.fields()["u"], stepper.hidden()[_EARLIER])
-        beyond = [[grid.next_layer(level, a) for level in levels] for a in range(grid.dimension)]
-        energy = 0.0
-        for rows, indices in grid.pieces():
-            energy += (
-                grid.volumes(indices) * ((levels[0][rows] - levels[1][rows]) / dt) ** 2
-            ).sum()
-            for a, axis in enumerate(grid.axes):
-                now, earlier = (
-                    _rise(level, last, rows, a)
-                    for level, last in zip(levels, beyond[a], strict=True)
-                )
-                volumes = grid.volumes(indices) / along(a, axis.shares(indices[a]))
-                stiffness = edge_means(speed, grid.axes, indices, a) / axis.spacing**2
-                energy += (volumes * stiffness * now * earlier).sum()
-        return {"energy": grid.sum(energy / 2)}
-
-
-def _rise(block: Array, beyond: Array, rows: slice, axis: int) -> Array:
-    """The difference to the next point along an axis, for some rows of a block."""
-    if axis < block.ndim - 1:
-        following = beyond[rows]
-    else:
-        following = block[rows.stop : rows.stop + 1] if rows.stop < len(block) else beyond
-    part = np.concatenate([block[rows], following], axis=block.ndim - 1 - axis)
-    return part[cut(axis, slice(1, None))] - block[rows]

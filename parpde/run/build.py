@@ -14,9 +14,9 @@ from parpde.io.inputs import FromPython, UserInputs
 from parpde.io.parameters import Parameters
 from parpde.parallel.mpi import Comm
 from parpde.problem.boundary import state_sides
+from parpde.problem.hooks import ProblemHooks
 from parpde.problem.problem import Problem
 from parpde.problem.stated_walls import StatedWalls
-from parpde.run.equation import Equation
 from parpde.run.layers import Settled, pieces_in, walled_fields
 from parpde.settings import conditions as boundary
 from parpde.settings.data_values import mesh_nodes
@@ -73,22 +73,22 @@ def _mesh_nodes(
 
 
 def build_problem(
-    equation: Equation, settled: Settled, comm: Comm, note: Callable[[str], None]
+    hooks: ProblemHooks, settled: Settled, comm: Comm, note: Callable[[str], None]
 ) -> Problem:
     settings, restarting = dict(settled.settings), "restart" in settled.settings
     parameters = settings["param"] = Parameters(settings["param"])
-    fields, cells = equation._fields(settings), settings["cells"]
+    fields, cells = hooks.fields(settings), settings["cells"]
     for name in set(fields) & set(parameters):
         raise InputError(f"'{name}' names both a field and a parameter. Rename one of them.")
     pieces = pieces_in(settings)
     for name in set(fields) & set(pieces):
         raise InputError(f"'{name}' names both a field and a piece of --let. Rename one of them.")
     conditions = boundary.by_side(
-        settings.get("bc", {}), walled_fields(equation, settings), len(cells)
+        settings.get("bc", {}), walled_fields(hooks, settings), len(cells)
     )
     periodic = boundary.periodic_axes(conditions, len(cells))
     axes = tuple(
-        Axis(name, *_extent(name, ends, count, parameters), count, wraps, equation.centred)
+        Axis(name, *_extent(name, ends, count, parameters), count, wraps, hooks.centred)
         for name, ends, count, wraps in zip(
             AXIS_NAMES, settings["domain"], cells, periodic, strict=False
         )
@@ -109,22 +109,22 @@ def build_problem(
     given = settings.get("initial", {})
     initial = {
         name: inputs.datum(f"initial {name}", given.get(name, 0.0))
-        for name in equation._initial_names(fields)
+        for name in hooks.initial_names(fields)
     }
-    steady = not equation.schemes
+    steady = not hooks.schemes
     sides = state_sides(
         conditions, settled.default_sides, axes, inputs, None if steady else initial
     )
-    walls = StatedWalls(sides, axes, list(conditions), fields, steady, equation._mirror_sign)
+    walls = StatedWalls(sides, axes, list(conditions), fields, steady, hooks.mirror_sign)
     problem = Problem(settings, comm, axes, fields, inputs, walls, initial, note)
     problem.t_start = settled.t_start
-    problem.positive, problem.staggered = equation.positive, equation._staggered()
+    problem.positive, problem.staggered = hooks.positive, hooks.staggered()
 
-    exact, case = settings["exact"], settled.case
+    exact, case = settings["exact"], hooks.cases.get(settings.get("case", ""))
     if not exact and case and settled.changed <= set(case.follows):
         exact = (case.exact(problem) if callable(case.exact) else case.exact) or {}
     problem.exact = {
-        name: inputs.datum(f"exact {name}", exact[name], ("t",) if equation.schemes else ())
+        name: inputs.datum(f"exact {name}", exact[name], ("t",) if hooks.schemes else ())
         for name in fields
         if name in exact and not isinstance(exact[name], FromPython)
     }

@@ -22,8 +22,8 @@ from parpde.problem.case import Case
 from parpde.run.archive import Archive, newest_header, restore
 from parpde.run.build import build_problem, refuse_unused_parameters
 from parpde.run.console import Console
-from parpde.run.equation import Equation
-from parpde.run.layers import DEFAULT_SIDES, Layer, merge, settle
+from parpde.run.hooks import Hooks
+from parpde.run.layers import DEFAULT_SIDES, merge, settle
 from parpde.run.loop import Loop, Stopwatch
 from parpde.run.measures import error_norms
 from parpde.run.memory import naming_lack_of_memory, require_memory
@@ -32,13 +32,14 @@ from parpde.run.result import Result
 from parpde.run.signals import can_checkpoint, catching_signals, share_signals
 from parpde.run.stopping import Watch
 from parpde.settings.declared import Role
+from parpde.settings.hooks import Layer
 from parpde.settings.stored import encode, file_digests, require_same_files
 from parpde.stepping.clock import TimeController
 from parpde.stepping.stepper import Stepper
 
 
 def solve(
-    equation: Equation,
+    hooks: Hooks,
     layers: Sequence[Layer],
     comm: Comm = None,
     *,
@@ -48,11 +49,11 @@ def solve(
     """`started` is when --max-wall began to count; `command` is how the user ran this equation."""
     started = time.monotonic() if started is None else started
     with ExitStack() as resources:
-        catches = can_checkpoint(equation, merge(equation, layers))
+        catches = can_checkpoint(hooks, merge(hooks, layers))
         resources.enter_context(catching_signals(catches, pass_on=True))
         comm = duplicate(mpi().COMM_WORLD if comm is None else comm)
         resources.callback(comm.Free)
-        job = _Job(equation, comm, resources, started, command)
+        job = _Job(hooks, comm, resources, started, command)
         with guarded(comm), naming_lack_of_memory():
             try:
                 result = job.run(layers)
@@ -66,13 +67,13 @@ def solve(
 class _Job:
     def __init__(
         self,
-        equation: Equation,
+        hooks: Hooks,
         comm: Comm,
         resources: ExitStack,
         started: float,
         command: str | None,
     ) -> None:
-        self.equation, self.comm, self.resources = equation, comm, resources
+        self.hooks, self.comm, self.resources = hooks, comm, resources
         self.started, self.command = started, command
         self.is_root = comm.rank == 0
         self.console = Console(self.is_root, quiet=True)
@@ -81,25 +82,25 @@ class _Job:
         self.header: Header | None = None
 
     def run(self, layers: Sequence[Layer]) -> Result:
-        equation, comm = self.equation, self.comm
-        given = merge(equation, layers)
+        hooks, comm = self.hooks, self.comm
+        given = merge(hooks, layers)
         self.console = Console(self.is_root, given.get("quiet", False))
         if "restart" in given or not given.get("no_output"):
             load_h5py(comm)
         if "restart" in given:
             self._find_snapshot(given, layers)
         self.settled = settled = settle(
-            equation, layers, self.header.settings if self.header else None
+            hooks, layers, self.header.settings if self.header else None
         )
-        self.problem = problem = build_problem(equation, settled, comm, self.console.note)
-        self.method = equation._method(problem)
-        if not equation._reads_parameters_late:
+        self.problem = problem = build_problem(hooks, settled, comm, self.console.note)
+        self.method = hooks.method(problem)
+        if not hooks.reads_parameters_late:
             refuse_unused_parameters(problem, settled.given)
-        self.snapshots = (settled.case or Case({})).snapshots
+        self.snapshots = hooks.cases.get(settled.settings.get("case", ""), Case({})).snapshots
         start = problem.t_start
         self.first_output = OutputTimes(settled.settings, start, self.snapshots).after(start)
         sizes = [axis.size for axis in problem.axes]
-        compiles = bool(equation.schemes.get(settled.settings.get("scheme", "")))
+        compiles = bool(hooks.schemes.get(settled.settings.get("scheme", "")))
         require_memory(comm, math.prod(sizes), self.method.bytes_per_point, compiles)
         if self.path is None and not settled.settings["no_output"]:
             self._claim_new_folder()
@@ -115,7 +116,7 @@ class _Job:
 
     def _claim(self, path: Path | None) -> None:
         def claim() -> Path:
-            self.folder = RunFolder(path or fresh_folder(self.equation.name), fresh=path is None)
+            self.folder = RunFolder(path or fresh_folder(self.hooks.name), fresh=path is None)
             self.resources.callback(self.folder.release)
             if not self.folder.locked:
                 self.console.note("warning: this file system has no locks to keep other jobs out")
@@ -146,7 +147,7 @@ class _Job:
             self._claim(source)
         self.header = on_root(self.comm, lambda: newest_header(source, self.console.note))
         stored = self.header.settings["equation"]
-        if stored != self.equation.name:
+        if stored != self.hooks.name:
             raise InputError(f"{source} is a run of {stored}. Restart it with that equation.")
 
     def _on_working_ranks(self, layout: tuple[int, ...]) -> Result:
@@ -186,8 +187,8 @@ class _Job:
         digests = on_root(grid.comm, lambda: file_digests(self._stored_settings()))
         header = self.header and restore(stepper, self.header)
         if header is None:
-            self.equation._fill_initial(stepper)
-            record = {"facts": self.equation._facts(stepper), "files": digests}
+            self.hooks.fill_initial(stepper)
+            record = {"facts": self.hooks.facts(stepper), "files": digests}
         else:
             record = {key: header.state[key] for key in ("facts", "first_totals")}
             record["files"] = header.state["files"] | digests
@@ -197,8 +198,8 @@ class _Job:
         first_step = stepper.clock.accepted
         with stopwatch.timing("solve"):
             stepper.begin(self.first_output)
-        if self.equation._reads_parameters_late:
-            declared = self.equation._read(self.equation.defaults).get("param", ())
+        if self.hooks.reads_parameters_late:
+            declared = self.hooks.default_parameters()
             with together(grid.comm):
                 refuse_unused_parameters(self.problem, self.settled.given, declared)
         times = OutputTimes(
@@ -212,7 +213,7 @@ class _Job:
         stored = self._stored_settings()
         archive = Archive(self.path, self.folder, stepper, stored) if self.path else None
         watch = Watch(grid, settings, self.started)
-        loop = Loop(self.equation, stepper, archive, record, watch, stopwatch, self.console)
+        loop = Loop(self.hooks, stepper, archive, record, watch, stopwatch, self.console)
         if archive and header and self.path and header.path.parent.samefile(self.path):
             archive.continue_after(header)
             if header.checkpoint and header.time >= times.end:
@@ -243,10 +244,10 @@ class _Job:
             raise InputError(f"the run is already at t = {header.time:.9g}. Give a later --t-end.")
 
     def _stored_settings(self) -> dict[str, Any]:
-        known = self.equation._settings()
+        known = self.hooks.known
         kept = {k: v for k, v in self.settled.settings.items() if known[k].role is not Role.JOB}
         kept[DEFAULT_SIDES] = self.settled.default_sides
-        return {"equation": self.equation.name, **encode(kept)}
+        return {"equation": self.hooks.name, **encode(kept)}
 
     def _summary(
         self, stepper: Stepper, stopwatch: Stopwatch, steps: int, reason: str | None
@@ -260,7 +261,7 @@ class _Job:
         seconds = dict(zip(spent, grid.maxima(list(spent.values())).tolist(), strict=True))
         summary = {
             "status": "stopped" if reason else "finished",
-            "equation": self.equation.name,
+            "equation": self.hooks.name,
             "case": None if self.settled.changed else settings.get("case"),
             "parameters": self.problem.settings["param"].in_use(),
             "scheme": settings.get("scheme"),

@@ -7,17 +7,15 @@ from typing import Any
 from parpde.errors import InputError
 from parpde.expressions.tokens import words
 from parpde.io.parameters import Parameters
-from parpde.problem.case import Case
-from parpde.run.equation import Equation
 from parpde.settings import conditions as boundary
 from parpde.settings import declared
 from parpde.settings.data_values import mesh_nodes
 from parpde.settings.declared import AS_TEXT, Role
 from parpde.settings.field_data import name_fields
+from parpde.settings.hooks import Layer, SettingsHooks
 from parpde.settings.stored import decode, encode, without_folders
 from parpde.settings.text_equations import keep_latest, velocities
 
-Layer = dict[str, Any]
 _NEUTRAL = (["periodic"], ["outflow"], ["wall"], ["neumann", 0.0])
 DEFAULT_SIDES = "default_sides"  # stored beside the settings
 _ADAPTIVE_SCHEMES = ("trbdf2", "sdole")
@@ -26,7 +24,6 @@ _ADAPTIVE_SCHEMES = ("trbdf2", "sdole")
 @dataclass
 class Settled:
     settings: Layer
-    case: Case | None
     changed: set[str]  # the settings of the problem that differ from the case's
     given: Layer  # what the user asked for
     borrowed: list[str]  # parts of the problem that came from a case the user did not name
@@ -35,8 +32,8 @@ class Settled:
     t_start: float
 
 
-def merge(equation: Equation, layers: Sequence[Layer]) -> Layer:
-    known = equation._settings()
+def merge(hooks: SettingsHooks, layers: Sequence[Layer]) -> Layer:
+    known = hooks.known
     result: Layer = {}
     for layer in layers:
         for group in (declared.STEP_CHOICES, declared.OUTPUT_CHOICES, ("output", "no_output")):
@@ -59,12 +56,12 @@ def _dimension(layer: Layer) -> int | None:
     return len(layer["domain"]) if len(layer.get("domain", ())) > 1 else None
 
 
-def _pick_case(equation: Equation, given: Layer, own_problem: bool) -> str | None:
+def _pick_case(hooks: SettingsHooks, given: Layer, own_problem: bool) -> str | None:
     """The case that was named, or else the first with the user's number of axes."""
     if "case" in given:
         return str(given["case"])
-    for name, case in equation.cases.items():
-        if _dimension(given) in (None, _dimension(equation._read(case.settings))):
+    for name, case in hooks.cases.items():
+        if _dimension(given) in (None, _dimension(hooks.read(case.settings))):
             return name if case.lends or not own_problem else None
     return None
 
@@ -86,20 +83,20 @@ def _settle_names(settings: Layer, given: Layer) -> None:
     }
 
 
-def _name_fields(equation: Equation, settings: Layer) -> list[str]:
+def _name_fields(hooks: SettingsHooks, settings: Layer) -> list[str]:
     """Give the entries of --initial and --exact that name no field their field. Returns notes."""
-    fields = equation._fields(settings)
+    fields = hooks.fields(settings)
     true_fields = [name for name in fields if name not in velocities(settings).values()]
     notes: list[str] = []
-    for key, known in (("initial", equation._initial_names(fields)), ("exact", fields)):
+    for key, known in (("initial", hooks.initial_names(fields)), ("exact", fields)):
         if key in settings:
             settings[key] = name_fields(key, settings[key], true_fields, known, notes)
     return notes
 
 
-def _unused(equation: Equation, settings: Layer) -> dict[str, str]:
+def _unused(hooks: SettingsHooks, settings: Layer) -> dict[str, str]:
     """The settings that would have no effect, each with the reason."""
-    unused = equation._unused(settings)
+    unused = hooks.unused(settings)
     scheme = settings.get("scheme")
 
     def mark(names: Sequence[str], reason: str) -> None:
@@ -110,7 +107,7 @@ def _unused(equation: Equation, settings: Layer) -> dict[str, str]:
         mark(adaptive, "--dt fixes the step")
     if settings.get("decomposition") == "classic":
         mark(["depth", "tile"], "the classic decomposition has no sweeps")
-    if scheme and equation.schemes[scheme]:
+    if scheme and hooks.schemes[scheme]:
         mark([*adaptive, "petsc"], f"{scheme} is explicit")
     elif scheme:
         mark([setting.name for setting in declared.EXPLICIT], f"{scheme} is implicit")
@@ -123,41 +120,43 @@ def _unused(equation: Equation, settings: Layer) -> dict[str, str]:
     return unused
 
 
-def walled_fields(equation: Equation, settings: Layer) -> list[str]:
+def walled_fields(hooks: SettingsHooks, settings: Layer) -> list[str]:
     """A velocity follows from its field, on the walls too."""
     following = velocities(settings).values()
-    return [name for name in equation._walled(equation._fields(settings)) if name not in following]
+    return [name for name in hooks.walled(hooks.fields(settings)) if name not in following]
 
 
-def _sides(equation: Equation, settings: Layer) -> boundary.Conditions:
-    fields = walled_fields(equation, settings)
+def _sides(hooks: SettingsHooks, settings: Layer) -> boundary.Conditions:
+    fields = walled_fields(hooks, settings)
     return boundary.by_side(settings.get("bc", {}), fields, len(settings["cells"]))
 
 
-def _differences(equation: Equation, first: Layer, second: Layer, *roles: Role) -> list[str]:
+def _differences(hooks: SettingsHooks, first: Layer, second: Layer, *roles: Role) -> list[str]:
     def meaning(settings: Layer, name: str) -> Any:
         # Walls are compared side by side, as their order matters and their spelling does not.
-        value: Any = _sides(equation, settings) if name == "bc" else settings.get(name)
+        value: Any = _sides(hooks, settings) if name == "bc" else settings.get(name)
         value = Parameters(value or {}).values_by_name if name == "param" else value
         value = 0.0 if name == "t_start" and value is None else value
         return without_folders(encode(value))
 
-    names = [name for name, setting in equation._settings().items() if setting.role in roles]
+    names = [name for name, setting in hooks.known.items() if setting.role in roles]
     return [name for name in names if meaning(first, name) != meaning(second, name)]
 
 
-def _check_restart(equation: Equation, stored: Layer, settings: Layer) -> None:
-    for name in _differences(equation, stored, settings, Role.PROBLEM, Role.METHOD):
+def _check_restart(hooks: SettingsHooks, stored: Layer, settings: Layer) -> None:
+    for name in _differences(hooks, stored, settings, Role.PROBLEM, Role.METHOD):
         raise InputError(
             f"a restart cannot change --{name}, which was {encode(stored.get(name))}. "
             "Leave it out, or start a new run from the snapshot with --initial @FILE."
         )
 
 
-def _problem_changes(equation: Equation, base: Layer, settings: Layer, case_axes: int) -> set[str]:
-    changed = set(_differences(equation, base, settings, Role.PROBLEM))
+def _problem_changes(
+    hooks: SettingsHooks, base: Layer, settings: Layer, case_axes: int
+) -> set[str]:
+    changed = set(_differences(hooks, base, settings, Role.PROBLEM))
     # A case's solution extends along further axes only if their walls leave it alone.
-    for sides in _sides(equation, settings).values():
+    for sides in _sides(hooks, settings).values():
         further = [e for (axis, _), entries in sides.items() if axis >= case_axes for e in entries]
         if any(encode(entry.condition) not in _NEUTRAL for entry in further):
             changed.add("cells")
@@ -165,21 +164,21 @@ def _problem_changes(equation: Equation, base: Layer, settings: Layer, case_axes
 
 
 def settle(
-    equation: Equation, layers: Sequence[Layer], stored: Mapping[str, Any] | None
+    hooks: SettingsHooks, layers: Sequence[Layer], stored: Mapping[str, Any] | None
 ) -> Settled:
-    known = equation._settings()
-    given = merge(equation, layers)
+    known = hooks.known
+    given = merge(hooks, layers)
     earlier = None if stored is None else {k: v for k, v in decode(stored).items() if k in known}
     own = [name for name in given if known[name].role is Role.PROBLEM]
-    case_name = _pick_case(equation, given, bool(own)) if earlier is None else earlier.get("case")
-    case = equation.cases[case_name] if case_name else None
+    case_name = _pick_case(hooks, given, bool(own)) if earlier is None else earlier.get("case")
+    case = hooks.cases[case_name] if case_name else None
 
     defaults: Layer = {name: value for name, value in declared.DEFAULTS.items() if name in known}
-    defaults |= {"scheme": next(iter(equation.schemes))} if equation.schemes else {}
-    from_case = equation._read({**case.settings, "case": case_name}) if case else {}
-    base = merge(equation, [defaults, equation._read(equation.defaults), from_case])
+    defaults |= {"scheme": next(iter(hooks.schemes))} if hooks.schemes else {}
+    from_case = hooks.read({**case.settings, "case": case_name}) if case else {}
+    base = merge(hooks, [defaults, hooks.read(hooks.defaults), from_case])
     layers = [base if earlier is None else earlier, *layers]
-    settings = defaults | merge(equation, layers)
+    settings = defaults | merge(hooks, layers)
     _settle_names(settings, given)
     if AS_TEXT[0] in known.values():
         keep_latest(settings, layers)
@@ -188,23 +187,23 @@ def settle(
         nodes = mesh_nodes(settings.get("mesh"))
         settings |= {} if nodes is None else {"cells": [max(1, nodes.size - 1)]}
     dimension = _dimension(given) or len(settings.get("cells", [0]))
-    if dimension not in equation.dimensions:
-        allowed = " or ".join(map(str, equation.dimensions))
-        raise InputError(f"{equation.name} is not {dimension}-D. Give --cells {allowed} count(s).")
+    if dimension not in hooks.dimensions:
+        allowed = " or ".join(map(str, hooks.dimensions))
+        raise InputError(f"{hooks.name} is not {dimension}-D. Give --cells {allowed} count(s).")
     for name in ("cells", "t_end"):
         if name in known and name not in settings:
-            raise InputError(f"{equation.name} needs {known[name].flag}. Give it.")
+            raise InputError(f"{hooks.name} needs {known[name].flag}. Give it.")
     if "cells" not in given and len(settings["cells"]) == 1:
         settings["cells"] = settings["cells"] * dimension
     _check_dimension(settings, from_case, dimension)
     for each in (base, settings):
         each["cells"] = settings["cells"]
         each["domain"] = each["domain"] * (dimension if len(each["domain"]) == 1 else 1)
-    notes = _name_fields(equation, settings)
+    notes = _name_fields(hooks, settings)
     if case:
-        _name_fields(equation, base)
+        _name_fields(hooks, base)
 
-    for name, reason in _unused(equation, settings).items():
+    for name, reason in _unused(hooks, settings).items():
         if given.get(name, False) not in (False, "auto"):
             raise InputError(f"{known[name].flag} would be ignored, as {reason}. Remove it.")
         if name not in defaults:
@@ -212,34 +211,34 @@ def settle(
     t_start = settings.get("t_start", 0.0) if declared.T_START in known.values() else 0.0
     _check_steps(settings, given, t_start)
     if earlier is not None:
-        _check_restart(equation, earlier, settings)
+        _check_restart(hooks, earlier, settings)
     case_axes = len(from_case.get("cells") or settings["cells"])
-    changed = _problem_changes(equation, base, settings, case_axes) if case else set()
+    changed = _problem_changes(hooks, base, settings, case_axes) if case else set()
     borrowed = []
     if changed and "case" not in given and earlier is None:
         borrowed = [n for n in from_case if known[n].role is Role.PROBLEM and n not in given]
     if stored is None:
-        default_sides = _default_sides(equation, settings, merge(equation, [from_case, given]))
+        default_sides = _default_sides(hooks, settings, merge(hooks, [from_case, given]))
     else:
-        default_sides = _stored_default_sides(equation, stored, settings)
-    return Settled(settings, case, changed, given, borrowed, notes, default_sides, t_start)
+        default_sides = _stored_default_sides(hooks, stored, settings)
+    return Settled(settings, changed, given, borrowed, notes, default_sides, t_start)
 
 
-def _default_sides(equation: Equation, settings: Layer, stated: Layer) -> list[str]:
+def _default_sides(hooks: SettingsHooks, settings: Layer, stated: Layer) -> list[str]:
     """The sides to which the walls of the layer `stated` give no condition."""
-    covered = boundary.covered_sides(_sides(equation, settings | {"bc": stated.get("bc", {})}))
-    return [s for s in boundary.covered_sides(_sides(equation, settings)) if s not in covered]
+    covered = boundary.covered_sides(_sides(hooks, settings | {"bc": stated.get("bc", {})}))
+    return [s for s in boundary.covered_sides(_sides(hooks, settings)) if s not in covered]
 
 
 def _stored_default_sides(
-    equation: Equation, stored: Mapping[str, Any], settings: Layer
+    hooks: SettingsHooks, stored: Mapping[str, Any], settings: Layer
 ) -> list[str]:
     if DEFAULT_SIDES in stored:
         return list(stored[DEFAULT_SIDES])
     # Where a run does not say, a wall that is spelt as the default is taken for it.
-    usual = encode(equation._read(equation.defaults).get("bc", {}))
+    usual = encode(hooks.read(hooks.defaults).get("bc", {}))
     walls = {key: wall for key, wall in stored.get("bc", {}).items() if wall != usual.get(key)}
-    return _default_sides(equation, settings, {"bc": walls})
+    return _default_sides(hooks, settings, {"bc": walls})
 
 
 def _check_dimension(settings: Layer, case: Layer, dimension: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parpde.run.archive import Archive
 from parpde.run.console import Console
-from parpde.run.equation import Equation
+from parpde.run.hooks import Hooks
 from parpde.run.output_times import OutputTimes
 from parpde.run.stopping import Watch
 from parpde.stepping.stepper import Stepper
@@ -36,7 +36,7 @@ class Loop:
 
     def __init__(
         self,
-        equation: Equation,
+        hooks: Hooks,
         stepper: Stepper,
         archive: Archive | None,
         record: dict[str, Any],
@@ -45,13 +45,13 @@ class Loop:
         console: Console,
     ) -> None:
         self._console = console
-        self._equation, self._stepper, self._archive = equation, stepper, archive
+        self._hooks, self._stepper, self._archive = hooks, stepper, archive
         self._record, self._watch, self._stopwatch = record, watch, stopwatch
         self._saved_step = stepper.clock.accepted
 
     def totals(self) -> dict[str, float]:
         with np.errstate(all="ignore"):
-            measured = self._equation._totals(self._stepper)
+            measured = self._hooks.totals(self._stepper)
         totals = {name: total for name, total in measured.items() if np.isfinite(total)}
         self._record["first_totals"] = totals | self._record.get("first_totals", {})
         return totals

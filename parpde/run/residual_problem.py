@@ -15,6 +15,7 @@ from parpde.implicit.elements import Elements
 from parpde.problem.problem import Problem
 from parpde.problem.walls import Walls
 from parpde.run.equation import Equation
+from parpde.run.hooks import Hooks
 from parpde.settings import data_values
 from parpde.settings.declared import Role, Setting
 
@@ -22,7 +23,61 @@ if TYPE_CHECKING:
     from parpde.stepping.stepper import Method
 
 
-class ResidualProblem(Equation):
+class _ResidualHooks(Hooks):
+    equation: ResidualProblem
+    reads_parameters_late = True
+    own_settings = (
+        Setting(
+            "mesh",
+            Role.METHOD,
+            data_values.function,
+            "EXPR",
+            "a non-uniform mesh: where each uniform node x moves to, or @FILE with the nodes",
+        ),
+    )
+
+    def wall_kinds(self) -> Sequence[str]:
+        kinds = super().wall_kinds() if self.equation.walled else ()
+        return [kind for kind in kinds if kind != "periodic"]
+
+    def walled(self, fields: Sequence[str]) -> Sequence[str]:
+        return self.equation.walled
+
+    def staggered(self) -> tuple[str, ...]:
+        return self.equation.staggered
+
+    def method(self, problem: Problem) -> Method:
+        from parpde.implicit.residual_driver import reads_time, residual_driver
+        from parpde.implicit.residual_system import Residual, ResidualSystem, overlap
+        from parpde.implicit.stepper import ImplicitStepper
+        from parpde.linear.petsc import petsc_for
+        from parpde.stepping.stepper import Method
+
+        if problem.axes[0].periodic:
+            raise InputError("bc: a periodic system is not banded. Use walls, or 'parpde custom'.")
+        walls = problem.walls  # refused here on all ranks, and not within a residual
+        equation, count = self.equation, len(problem.fields)
+        module = petsc_for(problem, None)
+
+        def on_patch(x: Array) -> Residual:
+            patch = copy.copy(equation)
+            patch.x, patch.elements, patch._problem = x, Elements(x), problem
+            patch.param, patch._walls, patch._wall_data = problem.settings["param"], walls, {}
+            patch.setup()
+            return patch.residual
+
+        def system(grid: Any) -> ResidualSystem:
+            return ResidualSystem(grid, count, equation.hbw, on_patch, problem.t_start)
+
+        drivers = [residual_driver(problem, on_patch)] if reads_time(equation.residual) else []
+        return Method(
+            lambda grid: ImplicitStepper(problem, grid, system, module, drivers),
+            overlap(equation.hbw, count),
+            8 * count * (12 * equation.hbw + 25),
+        )
+
+
+class ResidualProblem(Equation, hooks=_ResidualHooks):
     """Subclass this, set `fields` and `hbw`, and write `residual`.
 
     Each rank works on a copy whose `x` is a stretch of the mesh. Write the residual as if `x` were
@@ -35,17 +90,6 @@ class ResidualProblem(Equation):
     hbw: ClassVar[int] = 1  # the half bandwidth, with the components interleaved
     staggered: ClassVar[tuple[str, ...]] = ()  # fields on cell centres, padded by one last entry
     walled: ClassVar[tuple[str, ...]] = ()  # fields that take `bc`, through `impose_walls`
-
-    _reads_parameters_late = True
-    _own_settings = (
-        Setting(
-            "mesh",
-            Role.METHOD,
-            data_values.function,
-            "EXPR",
-            "a non-uniform mesh: where each uniform node x moves to, or @FILE with the nodes",
-        ),
-    )
 
     x: Array
     elements: Elements
@@ -84,47 +128,3 @@ class ResidualProblem(Equation):
                 row[end] = new[end] - data
             else:
                 row[end] += (d[end] if np.ndim(d) else d) * (wall.alpha * new[end] - data)
-
-    @classmethod
-    def _has_walls(cls) -> bool:
-        return bool(cls.walled)
-
-    @classmethod
-    def _wall_kinds(cls) -> Sequence[str]:
-        return [kind for kind in super()._wall_kinds() if kind != "periodic"]
-
-    def _walled(self, fields: Sequence[str]) -> Sequence[str]:
-        return self.walled
-
-    def _staggered(self) -> tuple[str, ...]:
-        return self.staggered
-
-    def _method(self, problem: Problem) -> Method:
-        from parpde.implicit.residual_driver import reads_time, residual_driver
-        from parpde.implicit.residual_system import Residual, ResidualSystem, overlap
-        from parpde.implicit.stepper import ImplicitStepper
-        from parpde.linear.petsc import petsc_for
-        from parpde.stepping.stepper import Method
-
-        if problem.axes[0].periodic:
-            raise InputError("bc: a periodic system is not banded. Use walls, or 'parpde custom'.")
-        walls = problem.walls  # refused here on all ranks, and not within a residual
-        count = len(problem.fields)
-        module = petsc_for(problem, None)
-
-        def on_patch(x: Array) -> Residual:
-            patch = copy.copy(self)
-            patch.x, patch.elements, patch._problem = x, Elements(x), problem
-            patch.param, patch._walls, patch._wall_data = problem.settings["param"], walls, {}
-            patch.setup()
-            return patch.residual
-
-        def system(grid: Any) -> ResidualSystem:
-            return ResidualSystem(grid, count, self.hbw, on_patch, problem.t_start)
-
-        drivers = [residual_driver(problem, on_patch)] if reads_time(self.residual) else []
-        return Method(
-            lambda grid: ImplicitStepper(problem, grid, system, module, drivers),
-            overlap(self.hbw, count),
-            8 * count * (12 * self.hbw + 25),
-        )

@@ -18,6 +18,8 @@ from parpde.io.header import snapshot_paths
 from parpde.parallel.agreement import on_root
 from parpde.parallel.mpi import mpi
 from parpde.run import job
+from parpde.run.equation import hooks_of
+from parpde.run.hooks import Hooks
 from parpde.run.layers import settle
 from parpde.settings.declared import OUTPUT_CHOICES, Role
 from parpde.verification.refinement import observed_order
@@ -94,18 +96,19 @@ def _refined_steps(settings: dict[str, Any], own: dict[str, Any], factor: float)
 
 
 def assess(equation: Any, given: dict[str, Any]) -> Assessment:
-    known = equation._settings()
+    hooks = hooks_of(equation())
+    known = hooks.known
     left_out = (*OUTPUT_CHOICES, "checkpoint_every")
     given = {k: v for k, v in given.items() if known[k].role is not Role.JOB and k not in left_out}
     given |= {"quiet": True} | ({"snapshots": 1} if "snapshots" in known else {})
-    settings = settle(equation(), [given], None).settings
+    settings = settle(hooks, [given], None).settings
     cells = np.array(settings["cells"])
     # Beyond 1-D, four times the cells on every axis is too dear, so go coarser if that is possible.
     halves = len(cells) > 1 and not (cells % 2).any() and cells.min() >= 16
     factors = [0.5, 1, 2] if halves else [1, 2, 4]
 
-    own = job.solve(equation(), [given, {"no_output": True}])
-    field = next(iter(settings["exact"] or equation()._fields(settings)))
+    own = job.solve(hooks, [given, {"no_output": True}])
+    field = next(iter(settings["exact"] or hooks.fields(settings)))
     largest = np.abs(own.fields.get(field, 0.0)).max()
     size = float(mpi().COMM_WORLD.allreduce(largest, op=mpi().MAX))
 
@@ -118,12 +121,12 @@ def assess(equation: Any, given: dict[str, Any]) -> Assessment:
             "exact: it is not finite on this grid, so no error can be measured. Fix it."
         )
     levels = [level(factor) for factor in factors]
-    errors, steps = _errors(equation, given, levels, field, bool(own.error))
+    errors, steps = _errors(hooks, given, levels, field, bool(own.error))
     if "dt_limit" in own.summary and "dt" not in settings and steps[-1] < 1.5 * steps[-2]:
         # Data or reactions set the step, not the cells, so all three runs shared its error.
         factors, cfl = [1, 2, 4], settings.get("cfl", DEFAULT_CFL)
         levels = [level(factor) | {"cfl": cfl / factor} for factor in factors]
-        errors, steps = _errors(equation, given, levels, field, bool(own.error))
+        errors, steps = _errors(hooks, given, levels, field, bool(own.error))
     expected = 1 if settings.get("scheme") in _FIRST_ORDER else 2
     observed = observed_order(*errors[-2:])
     if not own.error:
@@ -136,7 +139,7 @@ def assess(equation: Any, given: dict[str, Any]) -> Assessment:
 
 
 def _errors(
-    equation: Any, given: dict[str, Any], levels: list[dict[str, Any]], field: str, exact: bool
+    hooks: Hooks, given: dict[str, Any], levels: list[dict[str, Any]], field: str, exact: bool
 ) -> tuple[list[float], list[int]]:
     """Each level's error and steps. Without an exact solution, each is compared with the next."""
     errors, steps = [], []
@@ -145,7 +148,7 @@ def _errors(
         for number, level in enumerate(reversed(levels)):
             folder = scratch / str(number)
             where = {"no_output": True} if exact else {"output": str(folder)}
-            result = job.solve(equation(), [given, level | where, reference])
+            result = job.solve(hooks, [given, level | where, reference])
             steps.append(result.steps)
             if exact or reference:
                 errors.append(result.error["l1"] if result.error else math.nan)

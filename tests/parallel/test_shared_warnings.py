@@ -10,10 +10,14 @@ import parpde
 pytestmark = pytest.mark.mpi
 
 
-class Uneasy(parpde.Heat):
-    def _method(self, problem):
+class UneasyHooks(parpde.Hooks):
+    def method(self, problem):
         problem.note(f"warning: from rank {WORLD.rank}")
-        return super()._method(problem)
+        return super().method(problem)
+
+
+class Uneasy(parpde.Heat, hooks=UneasyHooks):
+    pass
 
 
 @pytest.mark.parametrize("cells", [2, 41], ids=["some ranks idle", "all at work"])
