@@ -7,8 +7,8 @@ import pytest
 from support import ROOT, command, needs_petsc, run
 
 from parpde.equations import CLASS_NAMES, equation_class
+from parpde.equations.equation import hooks_of
 from parpde.expressions.operations import FUNCTIONS
-from parpde.run.equation import hooks_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

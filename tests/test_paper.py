@@ -11,13 +11,13 @@ from parpde import InputError
 from parpde.drivers.case_file import read_case_file
 from parpde.drivers.flags import read_flags
 from parpde.equations.custom import Custom
+from parpde.equations.equation import hooks_of
 from parpde.expressions.parser import DIFFERENTIAL, parse
 from parpde.parallel.mpi import mpi
+from parpde.problem.build import build_problem
 from parpde.problem.text_balances import text_balances
 from parpde.run.archive import newest_header
-from parpde.run.build import build_problem
-from parpde.run.equation import hooks_of
-from parpde.run.layers import settle
+from parpde.settings.layers import settle
 
 NABLA, DELTA, D, DOT, TWO = "\u2207\u0394\u2202\u00b7\u00b2"
 

@@ -5,9 +5,9 @@ import pytest
 from support import assert_same_run, needs_petsc, order, read, snapshots, solve
 
 from parpde import InputError
+from parpde.equations.equation import hooks_of
 from parpde.equations.heat import Heat
 from parpde.run import console
-from parpde.run.equation import hooks_of
 from parpde.verification.own_case import assess
 
 WALL = "dirichlet:sin(9*s) + (s > 0.13) + sqrt(s + 0.01)"

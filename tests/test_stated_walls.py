@@ -8,13 +8,13 @@ from support import solve
 
 from parpde import Equation, InputError, Scheme
 from parpde.drivers.case_file import read_case_file
+from parpde.equations.equation import hooks_of
 from parpde.grid.data import Formula
 from parpde.parallel.mpi import mpi
+from parpde.problem.build import build_problem
 from parpde.problem.sides import Kind
 from parpde.run.archive import newest_header
-from parpde.run.build import build_problem
-from parpde.run.equation import hooks_of
-from parpde.run.layers import settle
+from parpde.settings.layers import settle
 
 
 class Pair(Equation):

@@ -10,10 +10,10 @@ from support import solve
 
 from parpde import InputError
 from parpde.equations import CLASS_NAMES, equation_class
+from parpde.equations.equation import hooks_of
 from parpde.errors import nearest
 from parpde.expressions.evaluate import Evaluator
 from parpde.expressions.parser import parse
-from parpde.run.equation import hooks_of
 from parpde.settings import values
 
 x = np.array([-1.3, -0.2, 0.0, 0.4, 0.9, 2.5])

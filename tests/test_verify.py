@@ -8,8 +8,8 @@ import parpde
 from parpde.drivers.case_file import read_case_file
 from parpde.drivers.command import main
 from parpde.equations import CLASS_NAMES, equation_class
+from parpde.equations.equation import hooks_of
 from parpde.errors import NeedsPetscError
-from parpde.run.equation import hooks_of
 from parpde.verification.own_case import assess
 from parpde.verification.refinement import run_study
 from parpde.verification.stability import TRIALS, find_threshold

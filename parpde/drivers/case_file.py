@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from parpde.equations import CLASS_NAMES, equation_class
+from parpde.equations.equation import hooks_of
 from parpde.errors import InputError
 from parpde.io.toml_files import read_toml
-from parpde.run.equation import hooks_of
 from parpde.settings import values
 
 _FILE = re.compile(r"(^\s*|[=:,]\s*)@\s*(?![/~])")

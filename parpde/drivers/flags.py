@@ -69,7 +69,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def read_flags(equation: Any, words: Sequence[str], program: str) -> dict[str, Any]:
-    from parpde.run.equation import hooks_of
+    from parpde.equations.equation import hooks_of
     from parpde.settings.declared import Role
 
     hooks = hooks_of(equation)

@@ -11,8 +11,8 @@ from typing import Any
 
 from parpde.drivers.case_file import read_case_file
 from parpde.drivers.flags import Parser, read_flags
+from parpde.equations.equation import hooks_of
 from parpde.parallel.mpi import mpi
-from parpde.run.equation import hooks_of
 from parpde.run.result import print_summary
 from parpde.run.signals import can_checkpoint, catching_signals
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from parpde.arrays import Array, along
+from parpde.equations.equation import Equation
 from parpde.equations.exact_solutions import where_walls_agree
 from parpde.equations.finite_volume import LIMITER, limiter_unused, slope, split
 from parpde.errors import InputError
@@ -16,7 +17,6 @@ from parpde.grid.axis import points
 from parpde.grid.data import Datum
 from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Equation
 from parpde.run.hooks import Hooks
 from parpde.settings import data_values
 from parpde.settings.declared import Role, Setting

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.equations.equation import Equation
 from parpde.equations.finite_volume import LIMITER, limited, limiter_unused
 from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tree import Expr, maximum, where
 from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Equation
 from parpde.run.hooks import Hooks
 
 if TYPE_CHECKING:

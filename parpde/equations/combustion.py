@@ -3,8 +3,8 @@
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.equations.residual_problem import ResidualProblem
 from parpde.problem.case import Case
-from parpde.run.residual_problem import ResidualProblem
 
 
 class Combustion(ResidualProblem):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.equations.equation import Equation
 from parpde.equations.exact_solutions import where_walls_agree
 from parpde.equations.finite_volume import LIMITER, limiter_unused
 from parpde.equations.gas_schemes import VELOCITIES, hllc, pressure_ratio
@@ -16,7 +17,6 @@ from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
 from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.equation import Equation
 from parpde.run.hooks import Density, Hooks
 from parpde.settings import values
 from parpde.settings.declared import Role, Setting

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from parpde.discretisation.operator import Discretisation
 from parpde.discretisation.structure import conserved_fields
+from parpde.equations.equation import Equation
 from parpde.errors import InputError
 from parpde.explicit.runge_kutta import FTCS, RK2, RK4
 from parpde.explicit.scheme import Scheme
@@ -17,7 +18,6 @@ from parpde.grid.data import Formula, Positive
 from parpde.problem.balances import Balance
 from parpde.problem.problem import Problem
 from parpde.problem.text_balances import declared_balances
-from parpde.run.equation import Equation
 from parpde.run.hooks import Hooks
 from parpde.settings.text_equations import text_fields
 

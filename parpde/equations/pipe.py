@@ -3,9 +3,9 @@
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.equations.residual_problem import ResidualProblem
 from parpde.problem.case import Case
 from parpde.problem.problem import Problem
-from parpde.run.residual_problem import ResidualProblem
 
 _PULSE = "2*max(1 - ({})^2, 0)^3"
 

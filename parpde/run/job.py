@@ -18,12 +18,11 @@ from parpde.io.header import CENTRES, Header, require_snapshots
 from parpde.parallel.agreement import guarded, on_root, share_failure, together
 from parpde.parallel.mpi import Comm, duplicate, mpi
 from parpde.parallel.partition import choose_layout
+from parpde.problem.build import build_problem, refuse_unused_parameters
 from parpde.problem.case import Case
 from parpde.run.archive import Archive, newest_header, restore
-from parpde.run.build import build_problem, refuse_unused_parameters
 from parpde.run.console import Console
 from parpde.run.hooks import Hooks
-from parpde.run.layers import DEFAULT_SIDES, merge, settle
 from parpde.run.loop import Loop, Stopwatch
 from parpde.run.measures import error_norms
 from parpde.run.memory import naming_lack_of_memory, require_memory
@@ -33,6 +32,7 @@ from parpde.run.signals import can_checkpoint, catching_signals, share_signals
 from parpde.run.stopping import Watch
 from parpde.settings.declared import Role
 from parpde.settings.hooks import Layer
+from parpde.settings.layers import DEFAULT_SIDES, merge, settle
 from parpde.settings.stored import encode, file_digests, require_same_files
 from parpde.stepping.clock import TimeController
 from parpde.stepping.stepper import Stepper

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from parpde.equations.equation import hooks_of
 from parpde.errors import InputError
 from parpde.explicit.scheme import DEFAULT_CFL
 from parpde.implicit.stepper import DEFAULT_STEPS, DEFAULT_TOL
@@ -18,10 +19,9 @@ from parpde.io.header import snapshot_paths
 from parpde.parallel.agreement import on_root
 from parpde.parallel.mpi import mpi
 from parpde.run import job
-from parpde.run.equation import hooks_of
 from parpde.run.hooks import Hooks
-from parpde.run.layers import settle
 from parpde.settings.declared import OUTPUT_CHOICES, Role
+from parpde.settings.layers import settle
 from parpde.verification.refinement import observed_order
 
 _FIRST_ORDER = ("backward-euler", "upwind", "lax-friedrichs", "godunov")

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from parpde.arrays import Array
+from parpde.equations.equation import Equation
 from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
 from parpde.implicit.elements import Elements
 from parpde.problem.problem import Problem
 from parpde.problem.walls import Walls
-from parpde.run.equation import Equation
 from parpde.run.hooks import Hooks
 from parpde.settings import data_values
 from parpde.settings.declared import Role, Setting

@@ -17,9 +17,9 @@ from parpde.problem.boundary import state_sides
 from parpde.problem.hooks import ProblemHooks
 from parpde.problem.problem import Problem
 from parpde.problem.stated_walls import StatedWalls
-from parpde.run.layers import Settled, pieces_in, walled_fields
 from parpde.settings import conditions as boundary
 from parpde.settings.data_values import mesh_nodes
+from parpde.settings.layers import Settled, pieces_in, walled_fields
 from parpde.settings.text_equations import velocities
 
 
