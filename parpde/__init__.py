@@ -25,6 +25,7 @@ _PUBLIC = {
     "Role": "settings.declared:Role",
     "ResidualProblem": "equations.residual_problem:ResidualProblem",
     "Result": "run.result:Result",
+    "Implicit": "settings.implicit_schemes:Implicit",
     "Scheme": "explicit.scheme:Scheme",
     "Step": "explicit.scheme:Step",
     "Elements": "implicit.elements:Elements",

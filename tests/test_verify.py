@@ -33,7 +33,7 @@ def test_stability_limit(trial):
 def test_no_scheme_is_left_out():
     schemes = {(n, s): kind for n in CLASS_NAMES for s, kind in equation_class(n).schemes.items()}
     assert schemes.keys() <= {(study.equation, study.scheme) for study in STUDIES}
-    assert {key for key, kind in schemes.items() if kind} == {
+    assert {key for key, kind in schemes.items() if isinstance(kind, parpde.Scheme)} == {
         (t.equation, t.scheme) for t in TRIALS
     }
 

@@ -54,7 +54,7 @@ class Discretisation:
                 rules = WallRules(balance, rates, self.terms[field], self.axes, wall)
                 self.closures[(field, *wall)] = rules.closures(side)
         moving = [field for field in self.balances if velocity_of(field) in self._velocities]
-        instant = _INSTANT * (self.problem.settings.get("t_end", 0.0) - self.problem.t_start or 1.0)
+        instant = _INSTANT * (self.problem.settings.t_end - self.problem.t_start or 1.0)
         for (field, axis, end), parts in list(self.closures.items()):
             if field in moving:
                 found = [closure_of_velocity(part, moving, instant) for part in parts]

@@ -27,12 +27,12 @@ Flux = Callable[[Step, Expr, Expr, int], Expr]
 
 
 def _may_be_a_vector(problem: Problem, text: str) -> bool:
-    named = words(text) & problem.settings.get("let", {}).keys()
+    named = words(text) & problem.settings.let.keys()
     return not text.startswith("@") and bool(named or "," in text)
 
 
 def _velocity(problem: Problem) -> list[Datum]:
-    given = problem.settings["velocity"]
+    given = problem.settings.own["velocity"]
     size, (first, *others) = len(problem.axes), given or [None]
     if size > 1 and not others and isinstance(first, str) and _may_be_a_vector(problem, first):
         given = [f"dot({first}, {tuple(int(b == a) for b in range(size))})" for a in range(size)]
@@ -100,7 +100,7 @@ def _lax_wendroff(step: Step, u: Expr, nu: Expr, axis: int) -> Expr:
 def _scheme(flux: Flux) -> Scheme:
     def update(step: Step) -> dict[str, Expr]:
         settings = step.problem.settings
-        if flux is _central and not settings["allow_unstable"]:
+        if flux is _central and not settings.allow_unstable:
             raise InputError(
                 "ftcs amplifies every wave, so for advection its stability limit is dt = 0. "
                 "Use another scheme, or pass --allow-unstable."

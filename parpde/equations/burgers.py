@@ -74,7 +74,7 @@ def _whole_sines(problem: Problem) -> dict[str, Any] | None:
 def _riemann(problem: Problem) -> dict[str, Any] | None:
     if not problem.axes[0].low < 0.5 < problem.axes[0].high:
         return None
-    left, right = (problem.settings["param"][name] for name in ("u_left", "u_right"))
+    left, right = (problem.settings.param[name] for name in ("u_left", "u_right"))
 
     def u(x: Array, t: float) -> Array:
         if left >= right or t == 0:

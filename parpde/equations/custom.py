@@ -15,7 +15,7 @@ from parpde.problem.problem import Problem
 from parpde.problem.text_balances import text_balances
 from parpde.settings import values
 from parpde.settings.declared import AS_TEXT, Role, Setting
-from parpde.settings.text_equations import text_fields
+from parpde.settings.text_equations import text_equations, text_fields
 
 _NAMES_IN_FILES = ("time", RESTART_GROUP)
 
@@ -33,13 +33,16 @@ class _CustomHooks(PDEHooks):
     )
 
     def fields(self, given: Mapping[str, Any]) -> tuple[str, ...]:
-        fields = text_fields(given)
+        fields = text_fields(text_equations(given))
         if not fields:
             raise InputError("custom needs an equation. Give one, as in --pde 'u_t = u_xx'.")
         for name in fields:
             if name in _NAMES_IN_FILES:
                 raise InputError(f"'{name}' is reserved in snapshots. Give the field another name.")
         return fields
+
+    def convection(self, problem: Problem) -> str:
+        return str(problem.settings.own.get("convection", super().convection(problem)))
 
     def balances(self, problem: Problem) -> list[Balance]:
         return text_balances(problem)

@@ -13,6 +13,9 @@ from parpde.parallel.mpi import mpi
 from parpde.problem.case import Case
 from parpde.run.hooks import Hooks
 from parpde.run.result import Result, print_summary
+from parpde.settings.implicit_schemes import (
+    Implicit,
+)
 
 # Kept apart from the classes, so that every attribute's name is free for a subclass.
 _DECLARED_HOOKS: WeakKeyDictionary[type, type[Hooks]] = WeakKeyDictionary()
@@ -27,7 +30,7 @@ class Equation:
 
     name: ClassVar[str] = "equation"
     fields: tuple[str, ...] = ("u",)
-    schemes: ClassVar[Mapping[str, Scheme | None]] = {}  # the first is the default
+    schemes: ClassVar[Mapping[str, Scheme | Implicit]] = {}  # the first is the default
     cases: ClassVar[Mapping[str, Case]] = {}
     defaults: ClassVar[Mapping[str, Any]] = {}
     coefficients: ClassVar[Mapping[str, str]] = {}  # settings that take a function: name, help

@@ -26,15 +26,15 @@ if TYPE_CHECKING:
 
 
 def _riemann(problem: Problem) -> dict[str, Any] | None:
-    param = problem.settings["param"]
+    param = problem.settings.param
     left, right = (
         Gas(*(param[f"{name}_{side}"] for name in Gas._fields)) for side in ("left", "right")
     )
     axis, x0 = problem.axes[0], param["x0"]
     if min(left.rho, left.p, right.rho, right.p) <= 0 or not axis.low < x0 < axis.high:
         return None
-    solution = RiemannSolution(left, right, problem.settings["gamma"])
-    rho, _, p = solution.sample(np.array([axis.low, axis.high]) - x0, problem.settings["t_end"])
+    solution = RiemannSolution(left, right, problem.settings.own["gamma"])
+    rho, _, p = solution.sample(np.array([axis.low, axis.high]) - x0, problem.settings.t_end)
     untouched = np.allclose([*rho, *p], [left.rho, right.rho, left.p, right.p], rtol=1e-9, atol=0)
     if problem.walls["rho"][0, 0].kind == "dirichlet" and not untouched:
         return None  # a wave has met an end that is held
@@ -78,7 +78,7 @@ class _EulerHooks(Hooks):
         return limiter_unused(given, "hllc")
 
     def method(self, problem: Problem) -> Method:
-        for side, condition in problem.settings["bc"].items():
+        for side, condition in problem.settings.bc.items():
             if condition[0] == "dirichlet" and "." not in side:
                 raise InputError(
                     f"bc: {side}=dirichlet would give every field the same value. Give one for "
@@ -95,7 +95,7 @@ class _EulerHooks(Hooks):
     def densities(self, problem: Problem) -> dict[str, Density]:
         if any(wall.kind != "wall" for walls in problem.walls.values() for wall in walls.values()):
             return {}
-        gamma, speeds = problem.settings["gamma"], problem.fields[1:-1]
+        gamma, speeds = problem.settings.own["gamma"], problem.fields[1:-1]
         momenta = {
             f"{axis.name} momentum": (lambda f, v=v: f["rho"] * f[v])
             for axis, v in zip(problem.axes, speeds, strict=True)

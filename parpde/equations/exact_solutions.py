@@ -35,7 +35,7 @@ def _meets_walls(problem: Problem, field: str, u: Datum) -> bool:
     # Scattered samples cannot fall in step with a wave. The seed makes all ranks agree.
     generator, axes = np.random.default_rng(0), problem.axes
     inside = [generator.uniform(axis.low, axis.high, _SAMPLES) for axis in axes]
-    t = generator.uniform(0, problem.settings.get("t_end", 0), _SAMPLES)
+    t = generator.uniform(0, problem.settings.t_end, _SAMPLES)
 
     def on_wall(a: int, side: int, outward: float = 0.0) -> list[Array]:
         place = axes[a].high + outward if side else axes[a].low - outward

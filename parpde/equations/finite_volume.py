@@ -45,7 +45,7 @@ def limiter_unused(settings: Mapping[str, Any], taker: str) -> dict[str, str]:
 
 
 def limited(step: Step, below: Expr, above: Expr) -> Expr:
-    return _LIMITERS[step.problem.settings["limiter"]](below, above)
+    return _LIMITERS[step.problem.settings.own["limiter"]](below, above)
 
 
 def slope(step: Step, value: Expr, axis: int) -> Expr:
@@ -55,7 +55,7 @@ def slope(step: Step, value: Expr, axis: int) -> Expr:
 
 def half_slope(step: Step, value: Expr, axis: int) -> Expr:
     """The limited change from a cell's centre to its upper face."""
-    if step.problem.settings["limiter"] == "mc":  # saves doubling it to halve it
+    if step.problem.settings.own["limiter"] == "mc":  # saves doubling it to halve it
         return _half_mc(value - value.shift(axis, -1), value.shift(axis, 1) - value)
     return 0.5 * slope(step, value, axis)
 

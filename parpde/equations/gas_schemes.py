@@ -57,7 +57,7 @@ class State:
 
 
 def _gamma(step: Step) -> float:
-    return float(step.problem.settings["gamma"])
+    return float(step.problem.settings.own["gamma"])
 
 
 def _names(step: Step, axis: int) -> list[str]:
@@ -73,7 +73,7 @@ def _limit_by_signals(step: Step) -> None:
 
 def _discount_face_signals(step: Step) -> None:
     """Face signals overshoot inside a shock. They must stay stable, but cfl is for the cells."""
-    cfl = step.problem.settings.get("cfl", DEFAULT_CFL)
+    cfl = step.problem.settings.cfl or DEFAULT_CFL
     step.discount(min(1.0, max(DEFAULT_CFL, cfl) / _HIGHEST_FACE_CFL))
 
 

@@ -4,6 +4,7 @@ from parpde.equations.heat_cases import CASES
 from parpde.equations.pde import PDE
 from parpde.explicit.scheme import Scheme, Step
 from parpde.expressions.tree import Expr
+from parpde.settings.implicit_schemes import BACKWARD_EULER, CRANK_NICOLSON, TRBDF2
 
 
 def ftcs(step: Step) -> dict[str, Expr]:
@@ -17,7 +18,12 @@ class Heat(PDE):
     name = "heat"
     fields = ("u",)
     pde = "u_t = div(diffusivity*grad(u)) + source"
-    schemes = {"trbdf2": None, "crank-nicolson": None, "backward-euler": None, "ftcs": Scheme(ftcs)}
+    schemes = {
+        "trbdf2": TRBDF2,
+        "crank-nicolson": CRANK_NICOLSON,
+        "backward-euler": BACKWARD_EULER,
+        "ftcs": Scheme(ftcs),
+    }
     cases = CASES
     defaults = {"diffusivity": "D", "param": {"D": 1}, "source": 0, "bc": "dirichlet:0"}
     coefficients = {"diffusivity": "D, of position, t and u", "source": "s, of position, t and u"}

@@ -48,7 +48,7 @@ def _kernel(distance: Array, diffusivity: float, t: float) -> Array:
 def _between_walls(sign: int) -> Callable[[Problem, float], Any]:
     def solution(problem: Problem, diffusivity: float) -> Any:
         low, length = problem.axes[0].low, problem.axes[0].length
-        x0 = problem.settings["param"]["x0"] - low
+        x0 = problem.settings.param["x0"] - low
 
         def u(x: Array, t: float) -> Any:
             x, spread = x - low, diffusivity * t / length**2
@@ -71,20 +71,20 @@ def _between_walls(sign: int) -> Callable[[Problem, float], Any]:
 
 
 def _walls_are_far(problem: Problem, diffusivity: float) -> bool:
-    axis, x0 = problem.axes[0], problem.settings["param"]["x0"]
+    axis, x0 = problem.axes[0], problem.settings.param["x0"]
     gap = min(x0 - axis.low, axis.high - x0)
     return bool(
-        gap > 0 and gap**2 >= -4 * diffusivity * problem.settings["t_end"] * math.log(_FAR_AWAY)
+        gap > 0 and gap**2 >= -4 * diffusivity * problem.settings.t_end * math.log(_FAR_AWAY)
     )
 
 
 def _free(problem: Problem, diffusivity: float) -> Any:
-    x0 = problem.settings["param"]["x0"]
+    x0 = problem.settings.param["x0"]
     return _walls_are_far(problem, diffusivity) and (lambda x, t: _kernel(x - x0, diffusivity, t))
 
 
 def _step(problem: Problem) -> dict[str, Any] | None:
-    right, left, x0 = (problem.settings["param"][name] for name in ("D_plus", "D_minus", "x0"))
+    right, left, x0 = (problem.settings.param[name] for name in ("D_plus", "D_minus", "x0"))
     if min(right, left) <= 0 or not _walls_are_far(problem, max(right, left)):
         return None
     mirror = -1 if x0 < 0 else 1

@@ -19,7 +19,13 @@ from parpde.problem.balances import Balance
 from parpde.problem.problem import Problem
 from parpde.problem.text_balances import declared_balances
 from parpde.run.hooks import Hooks
-from parpde.settings.text_equations import text_fields
+from parpde.settings.implicit_schemes import (
+    BACKWARD_EULER,
+    CRANK_NICOLSON,
+    TRBDF2,
+    Implicit,
+)
+from parpde.settings.text_equations import text_equations, text_fields
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method, Stepper
@@ -44,10 +50,10 @@ class PDEHooks(Hooks):
         )
 
     def fields(self, given: Mapping[str, Any]) -> tuple[str, ...]:
-        return self.equation.fields or text_fields({"pde": self._texts})
+        return self.equation.fields or text_fields(text_equations({"pde": self._texts}))
 
     def balances(self, problem: Problem) -> list[Balance]:
-        read, parameters = words(" ".join(self._texts)), problem.settings["param"]
+        read, parameters = words(" ".join(self._texts)), problem.settings.param
         declared = self.default_parameters()
         meanings = {name: lift(parameters[name]) for name in declared if name in read}
         meanings |= {
@@ -57,8 +63,10 @@ class PDEHooks(Hooks):
         }
         return declared_balances(problem, self.name, self._texts, meanings)
 
+    def convection(self, problem: Problem) -> str:
+        return "central"
+
     def _discretised(self, problem: Problem) -> Discretisation:
-        convection = problem.settings.get("convection", "central")
         balances = self.balances(problem)
         for balance in balances:
             if bool(balance.time_order) != bool(self.schemes) or (
@@ -68,14 +76,15 @@ class PDEHooks(Hooks):
                     f"{balance.label}: {self.name} takes only equations for FIELD_t or FIELD_tt. "
                     "For a steady diffusion problem use 'parpde laplace'."
                 )
-        return Discretisation(problem, balances, convection)
+        return Discretisation(problem, balances, self.convection(problem))
 
     def method(self, problem: Problem) -> Method:
-        if not self.schemes:
+        name = problem.settings.scheme
+        if name is None:
             from parpde.implicit.steady import steady_method
 
             return steady_method(self._discretised(problem))
-        if scheme := self.schemes[problem.settings["scheme"]]:
+        if isinstance(scheme := self.schemes[name], Scheme):
             from parpde.explicit.stepper import explicit_method
 
             return explicit_method(scheme, problem, partial(self._discretised, problem))
@@ -99,13 +108,13 @@ class PDEHooks(Hooks):
 class PDE(Equation, hooks=PDEHooks):
     """Subclass this and set `pde`, in which the `coefficients` may stand by name."""
 
-    schemes: ClassVar[Mapping[str, Scheme | None]] = {
+    schemes: ClassVar[Mapping[str, Scheme | Implicit]] = {
         "rk4": RK4,
         "rk2": RK2,
         "ftcs": FTCS,
-        "trbdf2": None,
-        "crank-nicolson": None,
-        "backward-euler": None,
+        "trbdf2": TRBDF2,
+        "crank-nicolson": CRANK_NICOLSON,
+        "backward-euler": BACKWARD_EULER,
     }
     fields: tuple[str, ...] = ()  # those of the equations, unless they are named here
     pde: ClassVar[str | Sequence[str]] = ()

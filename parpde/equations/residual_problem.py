@@ -16,8 +16,12 @@ from parpde.implicit.elements import Elements
 from parpde.problem.problem import Problem
 from parpde.problem.walls import Walls
 from parpde.run.hooks import Hooks
-from parpde.settings import data_values
-from parpde.settings.declared import Role, Setting
+from parpde.settings.declared import MESH
+from parpde.settings.implicit_schemes import (
+    SDOLE,
+    TRBDF2,
+    Implicit,
+)
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method
@@ -26,15 +30,7 @@ if TYPE_CHECKING:
 class _ResidualHooks(Hooks):
     equation: ResidualProblem
     reads_parameters_late = True
-    own_settings = (
-        Setting(
-            "mesh",
-            Role.METHOD,
-            data_values.function,
-            "EXPR",
-            "a non-uniform mesh: where each uniform node x moves to, or @FILE with the nodes",
-        ),
-    )
+    own_settings = (MESH,)
 
     def wall_kinds(self) -> Sequence[str]:
         kinds = super().wall_kinds() if self.equation.walled else ()
@@ -62,7 +58,7 @@ class _ResidualHooks(Hooks):
         def on_patch(x: Array) -> Residual:
             patch = copy.copy(equation)
             patch.x, patch.elements, patch._problem = x, Elements(x), problem
-            patch.param, patch._walls, patch._wall_data = problem.settings["param"], walls, {}
+            patch.param, patch._walls, patch._wall_data = problem.settings.param, walls, {}
             patch.setup()
             return patch.residual
 
@@ -85,7 +81,7 @@ class ResidualProblem(Equation, hooks=_ResidualHooks):
     """
 
     name = "system"
-    schemes: ClassVar[Mapping[str, Scheme | None]] = {"sdole": None, "trbdf2": None}
+    schemes: ClassVar[Mapping[str, Scheme | Implicit]] = {"sdole": SDOLE, "trbdf2": TRBDF2}
     dimensions = (1,)
     hbw: ClassVar[int] = 1  # the half bandwidth, with the components interleaved
     staggered: ClassVar[tuple[str, ...]] = ()  # fields on cell centres, padded by one last entry

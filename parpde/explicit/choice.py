@@ -2,9 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from parpde.explicit.model import Machine, Workload, best_depth, classic_seconds
 from parpde.explicit.program import Program, Reach, added
 from parpde.grid.grid import Grid
 from parpde.parallel.mpi import mpi
+from parpde.settings.settled import Settings
 
 # Round figures; benchmarks/model.py fits them. The latency varies most, so it is measured here.
 _SECONDS_FOR_EACH_OPERATION = 0.04e-9
@@ -74,10 +74,10 @@ def _cache_tile(program: Program, counts: list[int]) -> tuple[tuple[int, ...] | 
 
 
 def choose(
-    program: Program, grid: Grid, settings: Mapping[str, Any], note: Callable[[str], None]
+    program: Program, grid: Grid, settings: Settings, note: Callable[[str], None]
 ) -> Schedule:
     """The same choice on every rank."""
-    wanted = settings["decomposition"]
+    wanted = settings.decomposition
     classic = Schedule("classic", 1, None, program.ghost)
     if wanted == "classic":
         return classic
@@ -122,11 +122,11 @@ def choose(
             tile_depth //= 2
         depth = min(deepest, tile_depth if dimension > 1 else max(depth, tile_depth))
     gains = any(cut) and swept_seconds(machine, work, depth) < classic_seconds(machine, work)
-    if wanted == "auto" and not (tile or gains or settings.keys() & {"depth", "tile"}):
+    if wanted == "auto" and not (tile or gains or settings.depth or settings.tile):
         return classic
-    depth = min(settings.get("depth", depth), 8 * _DEEPEST)
-    if "tile" in settings:
-        tile = None if settings["tile"] == "off" else tuple((settings["tile"] * 3)[:dimension])
+    depth = min(settings.depth or depth, 8 * _DEEPEST)
+    if settings.tile:
+        tile = None if settings.tile == "off" else (tuple(settings.tile) * 3)[:dimension]
 
     while depth:
         reach = program.reach(depth)

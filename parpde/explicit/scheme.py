@@ -88,7 +88,7 @@ class Step:
         self.previous_dt = name("previous dt")  # for `Scheme.rescale`; 0 before the first step
         self.h = tuple(axis.spacing for axis in problem.axes)
         self.axes = range(len(problem.axes))
-        self.param: Mapping[str, float] = problem.settings["param"]
+        self.param: Mapping[str, float] = problem.settings.param
         self.odd = odd
         self._recording = recording
         self._stages: list[Stage] = []

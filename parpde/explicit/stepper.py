@@ -33,7 +33,7 @@ def explicit_method(
     scheme: Scheme, problem: Problem, discretise: Callable[[], Discretisation] | None = None
 ) -> Method:
     program = Program(Recording(scheme, problem, discretise))
-    if not program.peak_keys and not program.fixed_peaks and "dt" not in problem.settings:
+    if not program.peak_keys and not program.fixed_peaks and problem.settings.dt is None:
         raise InputError("the scheme declares no stability limit. Call step.limit(), or give --dt.")
     min_width = max(program.ghost) + 1
     for axis, ghost in zip(problem.axes, program.ghost, strict=False):
@@ -64,8 +64,8 @@ class ExplicitStepper(Stepper):
         with together(grid.comm):
             self._pinned = PinnedNodes(self.operator, grid) if self.operator else None
         self.stride = self.engine.sweep_steps
-        self._cfl = self._settings.get("cfl", DEFAULT_CFL)
-        self._unchecked = self._settings["allow_unstable"]
+        self._cfl = self._settings.cfl or DEFAULT_CFL
+        self._unchecked = self._settings.allow_unstable
         # A smaller cfl refines the steps that the data asks for as well.
         self._fineness = max(1.0, DEFAULT_CFL / self._cfl)
         first_order = len(program.steps[0].tasks) == 1 and program.rescale is None
@@ -104,7 +104,7 @@ class ExplicitStepper(Stepper):
         if self.memory["rate"] is None:
             self.memory["rate"] = soft
         self._dt_limit = 1 / hard if hard else None
-        dt = self._settings.get("dt")
+        dt = self._settings.dt
         if (dt * hard if dt else self._cfl) > _ROUND_OFF:
             asked = f"dt = {dt:g}" if dt else f"cfl = {self._cfl:g}"
             if not self._unchecked:

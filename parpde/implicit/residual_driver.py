@@ -38,7 +38,7 @@ def residual_driver(problem: Problem, on_patch: Callable[[Array], Residual]) -> 
     x = axis.position(thinned(axis, _SAMPLED_NODES))
     state = np.random.default_rng(0).uniform(0.5, 0.501, (len(problem.fields), len(x)))
     residual = cache(lambda: on_patch(x))
-    step = problem.settings["t_end"] - problem.t_start or 1.0
+    step = problem.settings.t_end - problem.t_start or 1.0
     return FunctionDriver(
         "residual()", lambda t: np.asarray(residual()(state.copy(), 0 * state, t, step))
     )

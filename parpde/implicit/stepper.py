@@ -60,7 +60,8 @@ class ImplicitStepper(Stepper):
     ) -> None:
         super().__init__(problem, grid, drivers, operator)
         settings = problem.settings
-        self._scheme = settings["scheme"]
+        assert settings.implicit is not None
+        self._scheme, self._adaptive = settings.implicit.name, settings.implicit.adaptive
         self._system = system = build(grid)
         self.compile_seconds = system.compile_seconds
         self._session = Session(module, problem, grid, system.dof) if module else None
@@ -68,7 +69,7 @@ class ImplicitStepper(Stepper):
         carries_slope = not system.gives_slope and self._scheme != "sdole"
         self._slope = np.zeros(self._u.shape) if carries_slope else None
         self._warned = False
-        self._absolute = self._scheme == "sdole" and "tol" in settings
+        self._absolute = self._scheme == "sdole" and settings.tol is not None
 
     def _components(self, vector: Array) -> dict[str, Array]:
         stacked = np.moveaxis(vector.reshape(*self.grid.shape, -1), -1, 0)
@@ -89,15 +90,15 @@ class ImplicitStepper(Stepper):
 
     def begin(self, first_output: float) -> None:
         settings, clock = self.problem.settings, self.clock
-        if "dt" in settings:
-            self.fixed_step = settings["dt"]
-        elif self._scheme in ("trbdf2", "sdole"):
+        if settings.dt:
+            self.fixed_step = settings.dt
+        elif self._adaptive:
             clock.tol = clock.tol or DEFAULT_TOL
             self.data_parts = _PARTS_TO_NOTICE
         else:
-            length = settings["t_end"] - self.problem.t_start
+            length = settings.t_end - self.problem.t_start
             usual = self.memory.setdefault("dt", length / DEFAULT_STEPS or 1.0)
-            self.fixed_step = settings.get("dt_max", usual)
+            self.fixed_step = settings.dt_max or usual
             self.data_parts = _PARTS_TO_RESOLVE * usual / self.fixed_step
         self.check_start()
         self._system.pin(clock.t, self._u)
@@ -152,7 +153,7 @@ class ImplicitStepper(Stepper):
         if (
             self._absolute
             and not self.fixed_step
-            and clock.t == target == self.problem.settings["t_end"]
+            and clock.t == target == self.problem.settings.t_end
         ):
             self._check_absolute_tolerance()
 
@@ -166,7 +167,8 @@ class ImplicitStepper(Stepper):
                 self._scale.expect(self._largest(self._integrator.solver.solve(push)))
 
     def _check_absolute_tolerance(self) -> None:
-        tol, scale = self.problem.settings["tol"], self._scale
+        tol, scale = self.problem.settings.tol, self._scale
+        assert tol is not None
         ranges, noises = 2 * scale.reach, scale.round_off()
         # One field that barely moves is no sign of a wrong unit, unless it is also small.
         all_small = ranges.max() < _FEWEST_TOLERANCES * tol

@@ -27,7 +27,7 @@ def _shapes(operator: Discretisation, source: Expr, t: float) -> Iterator[Expr]:
     """The factors of a source that depend on position, and on no field."""
     coordinates, end = (
         {axis.name for axis in operator.axes},
-        operator.problem.settings.get("t_end", t),
+        operator.problem.settings.t_end,
     )
 
     def is_data(leaf: Expr) -> bool:

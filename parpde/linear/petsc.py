@@ -39,7 +39,7 @@ def _would_spoil_the_world(comm: Comm) -> bool:
 def petsc_for(problem: Problem, needed_for: str | None) -> Any:
     """PETSc if it can serve. Otherwise None, or a refusal if the run cannot do without it."""
     comm = problem.comm
-    needed_for = "--petsc" if problem.settings.get("petsc") else needed_for
+    needed_for = "--petsc" if problem.settings.petsc else needed_for
     if not needed_for and _would_spoil_the_world(comm):
         return None
     module = find_petsc(comm)
@@ -90,7 +90,7 @@ class Session:
         self.module, self.grid, self.dof, self.note = module, grid, dof, problem.note
         self._prefix = f"parpde{next(_session_numbers)}_"
         self.options = module.Options(self._prefix)
-        self._given = _option_pairs(problem.settings.get("petsc", ""))
+        self._given = _option_pairs(problem.settings.petsc)
         chosen = on_root(grid.comm, self._from_environment)
         chosen |= {key.lower(): value for key, value in self._given.items()}
         for key, value in chosen.items():

@@ -1,7 +1,6 @@
 """From settled settings to a problem: axes, walls, initial data and the exact solution."""
 
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -19,11 +18,13 @@ from parpde.problem.problem import Problem
 from parpde.problem.stated_walls import StatedWalls
 from parpde.settings import conditions as boundary
 from parpde.settings.data_values import mesh_nodes
-from parpde.settings.layers import Settled, pieces_in, walled_fields
+from parpde.settings.settled import Settled
 from parpde.settings.text_equations import velocities
 
 
-def _extent(name: str, ends: list[Any], cells: int, parameters: Parameters) -> tuple[float, float]:
+def _extent(
+    name: str, ends: Sequence[float | str], cells: int, parameters: Parameters
+) -> tuple[float, float]:
     try:
         low, high = (
             parse_number(end, parameters.for_text(end)) if isinstance(end, str) else end
@@ -46,7 +47,7 @@ def _mesh_nodes(
     settled: Settled, axis: Axis, inputs: UserInputs, note: Callable[[str], None]
 ) -> Array:
     """The mesh setting: the nodes themselves, or where each node of the uniform mesh moves to."""
-    mesh = settled.settings["mesh"]
+    mesh = settled.settings.mesh
     gone = is_reference(mesh) and not split_reference(mesh)[0].exists()
     nodes = None if gone else mesh_nodes(mesh)
     if nodes is not None and is_reference(mesh) and len(nodes) != axis.cells + 1:
@@ -58,7 +59,7 @@ def _mesh_nodes(
     if nodes is None:
         uniform = axis.position(np.arange(axis.size))
         nodes = inputs.datum("mesh", mesh).checked([uniform]) + 0 * uniform
-    elif "domain" in settled.given and not np.allclose(
+    elif settled.domain_is_given and not np.allclose(
         [nodes.min(initial=np.inf), nodes.max(initial=-np.inf)],
         [axis.low, axis.high],
         atol=1e-6 * axis.length,
@@ -75,38 +76,41 @@ def _mesh_nodes(
 def build_problem(
     hooks: ProblemHooks, settled: Settled, comm: Comm, note: Callable[[str], None]
 ) -> Problem:
-    settings, restarting = dict(settled.settings), "restart" in settled.settings
-    parameters = settings["param"] = Parameters(settings["param"])
-    fields, cells = hooks.fields(settings), settings["cells"]
+    settings, fields = settled.settings, settled.fields
+    parameters, pieces, cells = settings.param, settings.let, settings.cells
     for name in set(fields) & set(parameters):
         raise InputError(f"'{name}' names both a field and a parameter. Rename one of them.")
-    pieces = pieces_in(settings)
     for name in set(fields) & set(pieces):
         raise InputError(f"'{name}' names both a field and a piece of --let. Rename one of them.")
-    conditions = boundary.by_side(
-        settings.get("bc", {}), walled_fields(hooks, settings), len(cells)
-    )
+    conditions = boundary.by_side(settings.bc, settled.walled, len(cells))
     periodic = boundary.periodic_axes(conditions, len(cells))
     axes = tuple(
         Axis(name, *_extent(name, ends, count, parameters), count, wraps, hooks.centred)
         for name, ends, count, wraps in zip(
-            AXIS_NAMES, settings["domain"], cells, periodic, strict=False
+            AXIS_NAMES, settings.domain, cells, periodic, strict=False
         )
     )
     for text in settled.notes:
         note(text)
-    run = (settled.t_start, settings.get("t_end", 0.0))
+    run = (settings.t_start, settings.t_end)
     inputs = UserInputs(
-        axes, parameters, restarting, fields, note, run, pieces, velocities(settings)
+        axes,
+        parameters,
+        bool(settings.restart),
+        fields,
+        note,
+        run,
+        pieces,
+        velocities(settings.equations),
     )
-    if "mesh" in settings:
+    if settings.mesh is not None:
         nodes = _mesh_nodes(settled, axes[0], inputs, note)
         if cells[0] != len(nodes) - 1:
             raise InputError(f"the mesh has {len(nodes) - 1} cells, not {cells[0]}. Drop 'cells'.")
         axes = (Axis("x", nodes[0], nodes[-1], len(nodes) - 1, periodic[0], nodes=nodes),)
         inputs = inputs.on(axes)
 
-    given = settings.get("initial", {})
+    given = settings.initial
     initial = {
         name: inputs.datum(f"initial {name}", given.get(name, 0.0))
         for name in hooks.initial_names(fields)
@@ -117,10 +121,10 @@ def build_problem(
     )
     walls = StatedWalls(sides, axes, list(conditions), fields, steady, hooks.mirror_sign)
     problem = Problem(settings, comm, axes, fields, inputs, walls, initial, note)
-    problem.t_start = settled.t_start
+    problem.t_start = settings.t_start
     problem.positive, problem.staggered = hooks.positive, hooks.staggered()
 
-    exact, case = settings["exact"], hooks.cases.get(settings.get("case", ""))
+    exact, case = settings.exact, hooks.cases.get(settings.case or "")
     if not exact and case and settled.changed <= set(case.follows):
         exact = (case.exact(problem) if callable(case.exact) else case.exact) or {}
     problem.exact = {
@@ -132,15 +136,15 @@ def build_problem(
 
 
 def refuse_unused_parameters(
-    problem: Problem, given: Mapping[str, Any], declared: Collection[str] = ()
+    problem: Problem, settled: Settled, declared: Collection[str] = ()
 ) -> None:
     for name in problem.inputs.unused_pieces():
-        if name in given.get("let", ()) and "restart" not in given:
+        if name in settled.given_pieces and not settled.settings.restart:
             raise InputError(
                 f"--let {name} would be ignored, as nothing uses it. Use it, or remove it."
             )
-    parameters = problem.settings["param"]
-    for name in given.get("param", ()):
+    parameters = problem.settings.param
+    for name in settled.given_parameters:
         if name not in parameters.used and name not in declared:
             others = [other for other in parameters if other in parameters.used]
             advice = hint(name, others) if others else "Use it in an expression, or remove it."

@@ -12,6 +12,7 @@ from parpde.parallel.mpi import Comm
 from parpde.problem.sides import Sides
 from parpde.problem.stated_walls import Place, StatedWalls
 from parpde.problem.walls import Walls
+from parpde.settings.settled import Settings
 
 
 class Inputs(Protocol):
@@ -43,7 +44,7 @@ class Inputs(Protocol):
 
 @dataclass
 class Problem:
-    settings: Mapping[str, Any]
+    settings: Settings
     comm: Comm
     axes: tuple[Axis, ...]
     fields: tuple[str, ...]
@@ -76,7 +77,7 @@ class Problem:
         """A setting as a function of the coordinates and of any further `variables`."""
         key = (setting, *variables)
         if key not in self._data:
-            self._data[key] = self.inputs.datum(setting, self.settings[setting], variables)
+            self._data[key] = self.inputs.datum(setting, self.settings.own[setting], variables)
             self.volume_data.append(self._data[key])
         return self._data[key]
 

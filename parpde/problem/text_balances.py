@@ -23,7 +23,7 @@ _ZERO = lift(0)
 
 def text_balances(problem: Problem) -> list[Balance]:
     """One for each equation. A constraint LEFT = RIGHT has capacity 0 and rate RIGHT - LEFT."""
-    rates = velocities(problem.settings)
+    rates = velocities(problem.settings.equations)
     # With a space, these are no names of the user's.
     rates = {field: f"{field} t" for field in problem.fields} | rates
     balances = [
@@ -33,7 +33,7 @@ def text_balances(problem: Problem) -> list[Balance]:
             rates,
             problem.inputs.equation(each.label, each.body, rates, each.setting == "pde"),
         )
-        for each in text_equations(problem.settings)
+        for each in problem.settings.equations
     ]
     for balance in balances:
         problem.reads(balance.label, balance.rate)
@@ -45,14 +45,14 @@ def declared_balances(
     problem: Problem, label: str, texts: Sequence[str], meanings: Mapping[str, Expr]
 ) -> list[Balance]:
     """Of an equation's own text, which knows only its fields and these `meanings`."""
-    stated = {"pde": list(texts)}
+    stated = text_equations({"pde": list(texts)})
     names = text_fields(stated)
     rates = {field: f"{field} t" for field in names} | velocities(stated)
     variables = [*(axis.name for axis in problem.axes), "t", *names, *meanings]
     scope = Scope(variables, {}, GRID_FUNCTIONS | DIFFERENTIAL, {}, names, {}, rates)
     numbers = {word: tree for word, tree in meanings.items() if constant(tree) is not None}
     balances = []
-    for each in text_equations(stated):
+    for each in stated:
         sides = [bind_to_grid(side, problem.axes) for side in parse_equation(each.body, scope)]
         for side in sides:  # coefficients are followed in time under their own names
             problem.reads(label, substitute(side, numbers))

@@ -6,9 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from parpde.arrays import Array
+from parpde.errors import InputError
 from parpde.explicit.scheme import Scheme
 from parpde.problem.hooks import ProblemHooks
 from parpde.problem.problem import Problem
+from parpde.settings.implicit_schemes import (
+    Implicit,
+)
 
 if TYPE_CHECKING:
     from parpde.stepping.stepper import Method, Stepper
@@ -22,14 +26,18 @@ class Hooks(ProblemHooks):
     Subclass this, and declare it as in `class Gas(Equation, hooks=GasHooks)`.
     """
 
-    schemes: Mapping[str, Scheme | None]
+    schemes: Mapping[str, Scheme | Implicit]
     reads_parameters_late: ClassVar[bool] = False  # only once the stepper has begun
 
     def method(self, problem: Problem) -> Method:
         from parpde.explicit.stepper import explicit_method
 
-        scheme = self.schemes[problem.settings["scheme"]]
-        assert scheme is not None
+        scheme = self.schemes[problem.settings.scheme or ""]
+        if not isinstance(scheme, Scheme):
+            raise InputError(
+                f"an implicit scheme needs an equation, and {self.name} states none. Subclass "
+                "parpde.PDE or parpde.ResidualProblem."
+            )
         return explicit_method(scheme, problem)
 
     def fill_initial(self, stepper: Stepper) -> None:

@@ -30,10 +30,9 @@ from parpde.run.output_times import OutputTimes
 from parpde.run.result import Result
 from parpde.run.signals import can_checkpoint, catching_signals, share_signals
 from parpde.run.stopping import Watch
-from parpde.settings.declared import Role
 from parpde.settings.hooks import Layer
-from parpde.settings.layers import DEFAULT_SIDES, merge, settle
-from parpde.settings.stored import encode, file_digests, require_same_files
+from parpde.settings.layers import merge, settle
+from parpde.settings.stored import file_digests, require_same_files
 from parpde.stepping.clock import TimeController
 from parpde.stepping.stepper import Stepper
 
@@ -95,22 +94,20 @@ class _Job:
         self.problem = problem = build_problem(hooks, settled, comm, self.console.note)
         self.method = hooks.method(problem)
         if not hooks.reads_parameters_late:
-            refuse_unused_parameters(problem, settled.given)
-        self.snapshots = hooks.cases.get(settled.settings.get("case", ""), Case({})).snapshots
+            refuse_unused_parameters(problem, settled)
+        self.snapshots = hooks.cases.get(settled.settings.case or "", Case({})).snapshots
         start = problem.t_start
         self.first_output = OutputTimes(settled.settings, start, self.snapshots).after(start)
         sizes = [axis.size for axis in problem.axes]
-        compiles = bool(hooks.schemes.get(settled.settings.get("scheme", "")))
+        compiles = bool(hooks.schemes) and not settled.settings.implicit
         require_memory(comm, math.prod(sizes), self.method.bytes_per_point, compiles)
-        if self.path is None and not settled.settings["no_output"]:
+        if self.path is None and not settled.settings.no_output:
             self._claim_new_folder()
         if settled.borrowed:
-            flags = ", ".join(
-                f"{name} = {encode(settled.settings[name])}" for name in settled.borrowed
-            )
-            self.console.note(f"taken from the default case '{settled.settings['case']}': {flags}")
+            flags = ", ".join(f"{name} = {settled.stored[name]}" for name in settled.borrowed)
+            self.console.note(f"taken from the default case '{settled.settings.case}': {flags}")
         result = self._on_working_ranks(choose_layout(sizes, comm.size, self.method.min_width))
-        if settled.settings["plot"] and result.summary["status"] == "finished":
+        if settled.settings.plot and result.summary["status"] == "finished":
             self._plot(result.summary)
         return result
 
@@ -127,9 +124,9 @@ class _Job:
 
     def _claim_new_folder(self) -> None:
         settings = self.settled.settings
-        self._claim(Path(settings["output"]) if "output" in settings else None)
+        self._claim(Path(settings.output) if settings.output else None)
         with together(self.comm):
-            if self.folder and self.folder.holds_a_run() and not settings["overwrite"]:
+            if self.folder and self.folder.holds_a_run() and not settings.overwrite:
                 raise InputError(
                     f"{self.path} already holds a run. Go on with it by --restart, replace it "
                     "with --overwrite, or choose another --output."
@@ -184,7 +181,7 @@ class _Job:
         with stopwatch.timing("solve"):
             stepper = self.method.start(grid)
         stopwatch.seconds["solve"] -= stepper.compile_seconds
-        digests = on_root(grid.comm, lambda: file_digests(self._stored_settings()))
+        digests = on_root(grid.comm, lambda: file_digests(self.settled.stored))
         header = self.header and restore(stepper, self.header)
         if header is None:
             self.hooks.fill_initial(stepper)
@@ -201,7 +198,7 @@ class _Job:
         if self.hooks.reads_parameters_late:
             declared = self.hooks.default_parameters()
             with together(grid.comm):
-                refuse_unused_parameters(self.problem, self.settled.given, declared)
+                refuse_unused_parameters(self.problem, self.settled, declared)
         times = OutputTimes(
             settings,
             self.problem.t_start,
@@ -210,7 +207,7 @@ class _Job:
             bool(stepper.forcing),
         )
 
-        stored = self._stored_settings()
+        stored = self.settled.stored
         archive = Archive(self.path, self.folder, stepper, stored) if self.path else None
         watch = Watch(grid, settings, self.started)
         loop = Loop(self.hooks, stepper, archive, record, watch, stopwatch, self.console)
@@ -239,15 +236,9 @@ class _Job:
         return Result(summary, stepper.fields(), coordinates, stepper.clock)
 
     def _check_continuation(self, header: Header, digests: dict[str, str]) -> None:
-        require_same_files(header.settings, header.state["files"], self._stored_settings(), digests)
-        if self.settled.settings["t_end"] < header.time:
+        require_same_files(header.settings, header.state["files"], self.settled.stored, digests)
+        if self.settled.settings.t_end < header.time:
             raise InputError(f"the run is already at t = {header.time:.9g}. Give a later --t-end.")
-
-    def _stored_settings(self) -> dict[str, Any]:
-        known = self.hooks.known
-        kept = {k: v for k, v in self.settled.settings.items() if known[k].role is not Role.JOB}
-        kept[DEFAULT_SIDES] = self.settled.default_sides
-        return {"equation": self.hooks.name, **encode(kept)}
 
     def _summary(
         self, stepper: Stepper, stopwatch: Stopwatch, steps: int, reason: str | None
@@ -262,9 +253,9 @@ class _Job:
         summary = {
             "status": "stopped" if reason else "finished",
             "equation": self.hooks.name,
-            "case": None if self.settled.changed else settings.get("case"),
-            "parameters": self.problem.settings["param"].in_use(),
-            "scheme": settings.get("scheme"),
+            "case": None if self.settled.changed else settings.case,
+            "parameters": self.problem.settings.param.in_use(),
+            "scheme": settings.scheme,
             "ranks": self.comm.size,
             "layout": list(grid.layout),
             "cells": [axis.cells for axis in grid.axes],

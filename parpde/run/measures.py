@@ -33,7 +33,7 @@ def error_norms(stepper: Stepper) -> dict[str, float] | None:
         "linf": grid.max(largest),
     }
     if not all(map(math.isfinite, norms.values())):
-        if problem.settings["exact"]:
+        if problem.settings.exact:
             problem.note(
                 f"warning: the error against {exact.label} is not finite, so none is given"
             )

@@ -2,12 +2,10 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 from parpde.errors import InputError
-from parpde.settings.declared import OUTPUT_CHOICES
+from parpde.settings.settled import Settings
 from parpde.stepping.clock import count_steps
 
 MAX_SNAPSHOTS = 999_999
@@ -19,28 +17,29 @@ class OutputTimes:
 
     def __init__(
         self,
-        settings: Mapping[str, Any],
+        settings: Settings,
         start: float,
         default_count: int,
         fixed_step: float | None = None,
         driven: bool = False,
     ) -> None:
-        self.start, self.end = start, settings.get("t_end", 0.0)
+        self.start, self.end = start, settings.t_end
         self._first = Fraction(repr(start))
         length = Fraction(repr(self.end)) - self._first
-        self._listed = settings.get("times")
-        self._period = length / settings.get("snapshots", default_count)
-        if "every" in settings:
-            self._period = Fraction(repr(settings["every"]))
+        self._listed = settings.times
+        self._period = length / (settings.snapshots or default_count)
+        if settings.every:
+            self._period = Fraction(repr(settings.every))
         if length and length / self._period > MAX_SNAPSHOTS:
             raise InputError(
                 f"that makes {float(length / self._period):.3g} snapshots, and the limit is "
                 f"{MAX_SNAPSHOTS}. Write less often."
             )
-        if fixed_step and length and not settings.keys() & set(OUTPUT_CHOICES):
+        asked = settings.snapshots or settings.every or settings.times is not None
+        if fixed_step and length and not asked:
             # Times that nobody asked for must not change the step, so they fall on steps.
             steps = count_steps(float(length), fixed_step)
-            count = 1 if settings["no_output"] and not driven else default_count
+            count = 1 if settings.no_output and not driven else default_count
             marks = sorted({round(k * steps / count) for k in range(1, count + 1)})
             self._listed = [float(self._first + length * mark / steps) for mark in marks]
 

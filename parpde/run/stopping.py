@@ -1,13 +1,13 @@
 """Deciding, on all ranks alike, when to checkpoint and when to stop."""
 
+import math
 import signal
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from parpde.grid.grid import Grid
 from parpde.run.signals import received_signal
+from parpde.settings.settled import Settings
 
 
 @dataclass
@@ -20,10 +20,10 @@ class Verdict:
 class Watch:
     """Any rank's signal counts, but only rank 0's clock."""
 
-    def __init__(self, grid: Grid, settings: Mapping[str, Any], started: float) -> None:
+    def __init__(self, grid: Grid, settings: Settings, started: float) -> None:
         self._grid = grid
-        self._deadline = started + settings.get("max_wall", float("inf"))
-        self._period = settings.get("checkpoint_every", float("inf"))
+        self._deadline = started + (settings.max_wall or math.inf)
+        self._period = settings.checkpoint_every or math.inf
         self._saved_at = time.monotonic()
         self._write_seconds = 0.0
 

@@ -154,6 +154,13 @@ AS_TEXT = (
         keyed=True,
     ),
 )
+MESH = Setting(
+    "mesh",
+    _METHOD,
+    data_values.function,
+    "EXPR",
+    "a non-uniform mesh: where each uniform node x moves to, or @FILE with the nodes",
+)
 PETSC = Setting("petsc", _CONTROL, values.text, "OPTIONS", "PETSc options, as in '-pc_type mg'")
 
 # At most one of each group applies; one from a later layer displaces the others.

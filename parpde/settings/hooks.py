@@ -7,9 +7,14 @@ from parpde.errors import InputError
 from parpde.settings import declared, values
 from parpde.settings.conditions import ONLY_AS_STATED, kinds_for
 from parpde.settings.declared import Role, Setting
+from parpde.settings.implicit_schemes import (
+    Implicit,
+    usual_implicit,
+)
 from parpde.settings.other_names import advice_for_setting
 
 Layer = dict[str, Any]  # checked values from one source, by the names of their settings
+_ON_REQUEST = (*declared.AS_TEXT, declared.MESH)  # shared, but taken only through `own_settings`
 
 
 class Preset(Protocol):
@@ -20,6 +25,11 @@ class Preset(Protocol):
 
     @property
     def lends(self) -> bool: ...
+
+
+def _is_implicit(scheme: object) -> bool:
+    """A subclass may also put None under the name of an implicit scheme."""
+    return scheme is None or isinstance(scheme, Implicit)
 
 
 class SettingsHooks:
@@ -36,11 +46,16 @@ class SettingsHooks:
         self.defaults: Mapping[str, Any] = equation.defaults
         self.dimensions: Sequence[int] = equation.dimensions
         self.centred: bool = equation.centred
-        self.known = self._known(equation if isinstance(equation, type) else type(equation))
+        cls: Any = equation if isinstance(equation, type) else type(equation)
+        own = [*self.own_settings, *(declared.coefficient(*c) for c in cls.coefficients.items())]
+        self.known = self._known(cls, own)
+        # One of these may have the name of a shared setting that the equation does not take.
+        self.own_names = {
+            each.name for each in own if self.known[each.name] is each and each not in _ON_REQUEST
+        }
 
-    def _known(self, cls: Any) -> dict[str, Setting]:
-        found = [*declared.COMMON, *self.own_settings]
-        found += [declared.coefficient(*each) for each in cls.coefficients.items()]
+    def _known(self, cls: Any, own: Sequence[Setting]) -> dict[str, Setting]:
+        found = [*declared.COMMON, *own]
         for name, options in (("case", cls.cases), ("scheme", cls.schemes)):
             if options:
                 listing = f"{', '.join(options)} (the first is the default)"
@@ -49,9 +64,10 @@ class SettingsHooks:
         if cls.schemes and "t_start" not in cls.coefficients:
             found.append(declared.T_START)
         found += declared.IN_TIME if cls.schemes else [declared.PETSC]
-        if any(cls.schemes.values()):
+        implicit = [_is_implicit(scheme) for scheme in cls.schemes.values()]
+        if not all(implicit):
             found += declared.EXPLICIT
-        if None in cls.schemes.values():
+        if any(implicit):
             found += [*declared.ADAPTIVE, declared.PETSC]
         return {setting.name: setting for setting in found}
 
@@ -73,6 +89,12 @@ class SettingsHooks:
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
         return result
+
+    def implicit(self, name: str | None) -> Implicit | None:
+        """The declaration of the scheme of this name, unless it is explicit."""
+        if name is None or not _is_implicit(scheme := self.schemes[name]):
+            return None
+        return scheme if isinstance(scheme, Implicit) else usual_implicit(name)
 
     def case_parameters(self) -> list[str]:
         """The parameters to which the defaults or the cases give a value."""

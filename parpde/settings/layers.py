@@ -1,7 +1,6 @@
 """Settling a run's settings: defaults, then the case or a stored run, then the user's layers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from parpde.errors import InputError
@@ -13,23 +12,12 @@ from parpde.settings.data_values import mesh_nodes
 from parpde.settings.declared import AS_TEXT, Role
 from parpde.settings.field_data import name_fields
 from parpde.settings.hooks import Layer, SettingsHooks
+from parpde.settings.settled import Settings, Settled
 from parpde.settings.stored import decode, encode, without_folders
-from parpde.settings.text_equations import keep_latest, velocities
+from parpde.settings.text_equations import TextEquation, keep_latest, text_equations, velocities
 
 _NEUTRAL = (["periodic"], ["outflow"], ["wall"], ["neumann", 0.0])
-DEFAULT_SIDES = "default_sides"  # stored beside the settings
-_ADAPTIVE_SCHEMES = ("trbdf2", "sdole")
-
-
-@dataclass
-class Settled:
-    settings: Layer
-    changed: set[str]  # the settings of the problem that differ from the case's
-    given: Layer  # what the user asked for
-    borrowed: list[str]  # parts of the problem that came from a case the user did not name
-    notes: list[str]  # for the user
-    default_sides: list[str]  # each FIELD.SIDE that has the equation's default wall
-    t_start: float
+_DEFAULT_SIDES = "default_sides"  # stored beside the settings
 
 
 def merge(hooks: SettingsHooks, layers: Sequence[Layer]) -> Layer:
@@ -66,14 +54,19 @@ def _pick_case(hooks: SettingsHooks, given: Layer, own_problem: bool) -> str | N
     return None
 
 
-def pieces_in(settings: Layer) -> Layer:
+def _pieces_in(settings: Layer) -> Layer:
     """Those of --let, unless that is the name of one of the equation's own coefficients."""
     return settings["let"] if isinstance(settings.get("let"), dict) else {}
 
 
+def _equations(hooks: SettingsHooks, settings: Layer) -> list[TextEquation]:
+    """Those of --pde and --rhs, unless they are the names of the equation's own coefficients."""
+    return text_equations(settings) if AS_TEXT[0] in hooks.known.values() else []
+
+
 def _settle_names(settings: Layer, given: Layer) -> None:
     """A piece takes the place of a built-in parameter. Plain constants become numbers."""
-    pieces, typed = pieces_in(settings), settings["param"]
+    pieces, typed = _pieces_in(settings), settings["param"]
     for name in pieces.keys() & given.get("param", {}).keys():
         raise InputError(f"'{name}' is given by both --let and --param. Keep one.")
     typed = {name: value for name, value in typed.items() if name not in pieces}
@@ -86,7 +79,9 @@ def _settle_names(settings: Layer, given: Layer) -> None:
 def _name_fields(hooks: SettingsHooks, settings: Layer) -> list[str]:
     """Give the entries of --initial and --exact that name no field their field. Returns notes."""
     fields = hooks.fields(settings)
-    true_fields = [name for name in fields if name not in velocities(settings).values()]
+    true_fields = [
+        name for name in fields if name not in velocities(_equations(hooks, settings)).values()
+    ]
     notes: list[str] = []
     for key, known in (("initial", hooks.initial_names(fields)), ("exact", fields)):
         if key in settings:
@@ -97,7 +92,8 @@ def _name_fields(hooks: SettingsHooks, settings: Layer) -> list[str]:
 def _unused(hooks: SettingsHooks, settings: Layer) -> dict[str, str]:
     """The settings that would have no effect, each with the reason."""
     unused = hooks.unused(settings)
-    scheme = settings.get("scheme")
+    scheme = settings.get("scheme") if hooks.schemes else None
+    implicit = hooks.implicit(scheme)
 
     def mark(names: Sequence[str], reason: str) -> None:
         unused.update(dict.fromkeys(names, reason))
@@ -107,11 +103,11 @@ def _unused(hooks: SettingsHooks, settings: Layer) -> dict[str, str]:
         mark(adaptive, "--dt fixes the step")
     if settings.get("decomposition") == "classic":
         mark(["depth", "tile"], "the classic decomposition has no sweeps")
-    if scheme and hooks.schemes[scheme]:
+    if scheme and not implicit:
         mark([*adaptive, "petsc"], f"{scheme} is explicit")
-    elif scheme:
+    elif implicit:
         mark([setting.name for setting in declared.EXPLICIT], f"{scheme} is implicit")
-        if scheme not in _ADAPTIVE_SCHEMES:
+        if not implicit.adaptive:
             mark(["tol", "dt_min"], f"{scheme} has no error control")
     if settings.get("no_output"):
         mark(["overwrite", "plot", "checkpoint_every", "max_wall"], "--no-output writes nothing")
@@ -120,14 +116,14 @@ def _unused(hooks: SettingsHooks, settings: Layer) -> dict[str, str]:
     return unused
 
 
-def walled_fields(hooks: SettingsHooks, settings: Layer) -> list[str]:
+def _walled_fields(hooks: SettingsHooks, settings: Layer) -> list[str]:
     """A velocity follows from its field, on the walls too."""
-    following = velocities(settings).values()
+    following = velocities(_equations(hooks, settings)).values()
     return [name for name in hooks.walled(hooks.fields(settings)) if name not in following]
 
 
 def _sides(hooks: SettingsHooks, settings: Layer) -> boundary.Conditions:
-    fields = walled_fields(hooks, settings)
+    fields = _walled_fields(hooks, settings)
     return boundary.by_side(settings.get("bc", {}), fields, len(settings["cells"]))
 
 
@@ -221,7 +217,29 @@ def settle(
         default_sides = _default_sides(hooks, settings, merge(hooks, [from_case, given]))
     else:
         default_sides = _stored_default_sides(hooks, stored, settings)
-    return Settled(settings, changed, given, borrowed, notes, default_sides, t_start)
+    kept = {name: value for name, value in settings.items() if known[name].role is not Role.JOB}
+    return Settled(
+        _typed(hooks, settings),
+        stored={"equation": hooks.name, **encode(kept | {_DEFAULT_SIDES: default_sides})},
+        fields=hooks.fields(settings),
+        walled=_walled_fields(hooks, settings),
+        default_sides=default_sides,
+        changed=frozenset(changed),
+        borrowed=borrowed,
+        domain_is_given="domain" in given,
+        given_parameters=list(given.get("param", ())),
+        given_pieces=list(_pieces_in(given)),
+        notes=notes,
+    )
+
+
+def _typed(hooks: SettingsHooks, settings: Layer) -> Settings:
+    settings = settings | {"param": Parameters(settings["param"])}
+    own = {name: value for name, value in settings.items() if name in hooks.own_names}
+    as_text = [setting.name for setting in AS_TEXT]
+    shared = {k: v for k, v in settings.items() if k not in own and k not in as_text}
+    implicit = hooks.implicit(shared.get("scheme"))
+    return Settings(settings, own, implicit, _equations(hooks, settings), **shared)
 
 
 def _default_sides(hooks: SettingsHooks, settings: Layer, stated: Layer) -> list[str]:
@@ -233,8 +251,8 @@ def _default_sides(hooks: SettingsHooks, settings: Layer, stated: Layer) -> list
 def _stored_default_sides(
     hooks: SettingsHooks, stored: Mapping[str, Any], settings: Layer
 ) -> list[str]:
-    if DEFAULT_SIDES in stored:
-        return list(stored[DEFAULT_SIDES])
+    if _DEFAULT_SIDES in stored:
+        return list(stored[_DEFAULT_SIDES])
     # Where a run does not say, a wall that is spelt as the default is taken for it.
     usual = encode(hooks.read(hooks.defaults).get("bc", {}))
     walls = {key: wall for key, wall in stored.get("bc", {}).items() if wall != usual.get(key)}

@@ -142,17 +142,15 @@ def velocity_of(field: str) -> str:
     return f"{field}_t"
 
 
-def velocities(settings: Mapping[str, Any]) -> dict[str, str]:
+def velocities(equations: Sequence[TextEquation]) -> dict[str, str]:
     """For each field of second order in time, the field that holds its first derivative."""
-    if not isinstance(settings.get("pde"), list):  # an equation's own coefficient may be called so
-        return {}
-    return {e.field: velocity_of(e.field) for e in text_equations(settings) if e.time_order == 2}
+    return {e.field: velocity_of(e.field) for e in equations if e.time_order == 2}
 
 
-def text_fields(settings: Mapping[str, Any]) -> tuple[str, ...]:
+def text_fields(equations: Sequence[TextEquation]) -> tuple[str, ...]:
     """The field of each equation, and then the velocities."""
-    fields = [equation.field for equation in text_equations(settings)]
-    for field, velocity in velocities(settings).items():
+    fields = [equation.field for equation in equations]
+    for field, velocity in velocities(equations).items():
         if velocity in fields:
             raise InputError(f"'{velocity}' names a field and the velocity of {field}. Rename it.")
         fields.append(velocity)

@@ -43,20 +43,18 @@ class Stepper(ABC):
         self.problem, self.grid, self.operator = problem, grid, operator
         self._inspection = operator and Inspection(operator, grid)
         settings = problem.settings
-        self.clock = TimeController(
-            settings.get("tol"), settings.get("dt_min", 0.0), settings.get("dt_max", np.inf)
-        )
+        self.clock = TimeController(settings.tol, settings.dt_min or 0.0, settings.dt_max or np.inf)
         self.clock.t = self.clock.origin = self.clock.landed = problem.t_start
         # Numbers besides the clock's that an exact continuation needs.
         self.memory: dict[str, Any] = {}
         drivers = [*drivers_of(problem), *drivers]
-        end = settings.get("t_end", 0.0)
+        end = settings.t_end
         self.forcing = Forcing(drivers, grid.comm, problem.t_start, end, self.clock.dt_min)
-        self._chooses_steps = "dt" not in settings
+        self._chooses_steps = settings.dt is None
         self._leg, self._target, self._remaining = Leg(0.0, 0.0, 0.0), 0.0, 0
-        for setting in ("dt", "dt_min"):
-            if self.forcing and settings.get(setting):
-                for warning in self.forcing.missed_by(setting, settings[setting]):
+        for setting, step in (("dt", settings.dt), ("dt_min", settings.dt_min)):
+            if self.forcing and step:
+                for warning in self.forcing.missed_by(setting, step):
                     problem.note(warning)
 
     @abstractmethod

@@ -22,6 +22,7 @@ from parpde.run import job
 from parpde.run.hooks import Hooks
 from parpde.settings.declared import OUTPUT_CHOICES, Role
 from parpde.settings.layers import settle
+from parpde.settings.settled import Settings
 from parpde.verification.refinement import observed_order
 
 _FIRST_ORDER = ("backward-euler", "upwind", "lax-friedrichs", "godunov")
@@ -75,24 +76,21 @@ def _scratch() -> Iterator[Path]:
             shutil.rmtree(folder)
 
 
-def _refined_steps(settings: dict[str, Any], own: dict[str, Any], factor: float) -> dict[str, Any]:
+def _refined_steps(settings: Settings, own: dict[str, Any], factor: float) -> dict[str, Any]:
     """Steps that shrink with the cells. `own` is the summary of a run on the user's grid."""
-    if "scheme" not in settings:
+    if settings.dt and own.get("dt_limit"):
+        return {"cfl": settings.dt / own["dt_limit"]}
+    if settings.dt:
+        return {"dt": settings.dt / factor}
+    if settings.implicit is None:
         return {}
-    if "dt_limit" in own:
-        if "dt" in settings and own["dt_limit"]:
-            return {"cfl": settings["dt"] / own["dt_limit"]}
-        return {"dt": settings["dt"] / factor} if "dt" in settings else {}
-    if "dt" in settings:
-        return {"dt": settings["dt"] / factor}
-    if settings["scheme"] not in ("trbdf2", "sdole"):
-        length = settings["t_end"] - settings.get("t_start", 0.0)
-        return {"dt_max": settings.get("dt_max", length / DEFAULT_STEPS) / factor}
-    power = 3 if settings["scheme"] == "trbdf2" else 2
-    limits: dict[str, Any] = {
-        name: settings[name] / factor for name in ("dt_min", "dt_max") if name in settings
-    }
-    return {"tol": settings.get("tol", DEFAULT_TOL) / factor**power, **limits}
+    if not settings.implicit.adaptive:
+        length = settings.t_end - settings.t_start
+        return {"dt_max": (settings.dt_max or length / DEFAULT_STEPS) / factor}
+    power = 3 if settings.implicit.name == "trbdf2" else 2
+    limits = {"dt_min": settings.dt_min, "dt_max": settings.dt_max}
+    refined = {name: limit / factor for name, limit in limits.items() if limit}
+    return {"tol": (settings.tol or DEFAULT_TOL) / factor**power, **refined}
 
 
 def assess(equation: Any, given: dict[str, Any]) -> Assessment:
@@ -101,14 +99,15 @@ def assess(equation: Any, given: dict[str, Any]) -> Assessment:
     left_out = (*OUTPUT_CHOICES, "checkpoint_every")
     given = {k: v for k, v in given.items() if known[k].role is not Role.JOB and k not in left_out}
     given |= {"quiet": True} | ({"snapshots": 1} if "snapshots" in known else {})
-    settings = settle(hooks, [given], None).settings
-    cells = np.array(settings["cells"])
+    settled = settle(hooks, [given], None)
+    settings = settled.settings
+    cells = np.array(settings.cells)
     # Beyond 1-D, four times the cells on every axis is too dear, so go coarser if that is possible.
     halves = len(cells) > 1 and not (cells % 2).any() and cells.min() >= 16
     factors = [0.5, 1, 2] if halves else [1, 2, 4]
 
     own = job.solve(hooks, [given, {"no_output": True}])
-    field = next(iter(settings["exact"] or hooks.fields(settings)))
+    field = next(iter(settings.exact or settled.fields))
     largest = np.abs(own.fields.get(field, 0.0)).max()
     size = float(mpi().COMM_WORLD.allreduce(largest, op=mpi().MAX))
 
@@ -116,18 +115,18 @@ def assess(equation: Any, given: dict[str, Any]) -> Assessment:
         counts = [int(count * factor) for count in cells]
         return {"cells": counts, **_refined_steps(settings, own.summary, factor)}
 
-    if settings["exact"] and not own.error:
+    if settings.exact and not own.error:
         raise InputError(
             "exact: it is not finite on this grid, so no error can be measured. Fix it."
         )
     levels = [level(factor) for factor in factors]
     errors, steps = _errors(hooks, given, levels, field, bool(own.error))
-    if "dt_limit" in own.summary and "dt" not in settings and steps[-1] < 1.5 * steps[-2]:
+    if "dt_limit" in own.summary and not settings.dt and steps[-1] < 1.5 * steps[-2]:
         # Data or reactions set the step, not the cells, so all three runs shared its error.
-        factors, cfl = [1, 2, 4], settings.get("cfl", DEFAULT_CFL)
+        factors, cfl = [1, 2, 4], settings.cfl or DEFAULT_CFL
         levels = [level(factor) | {"cfl": cfl / factor} for factor in factors]
         errors, steps = _errors(hooks, given, levels, field, bool(own.error))
-    expected = 1 if settings.get("scheme") in _FIRST_ORDER else 2
+    expected = 1 if settings.scheme in _FIRST_ORDER else 2
     observed = observed_order(*errors[-2:])
     if not own.error:
         shrink = 2.0 ** -np.clip(np.nan_to_num(observed), _CONVERGING, expected)
