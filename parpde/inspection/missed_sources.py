@@ -25,10 +25,7 @@ _GAUSS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))
 
 def _shapes(operator: Discretisation, source: Expr, t: float) -> Iterator[Expr]:
     """The factors of a source that depend on position, and on no field."""
-    coordinates, end = (
-        {axis.name for axis in operator.axes},
-        operator.problem.settings.t_end,
-    )
+    coordinates, end = {axis.name for axis in operator.axes}, operator.problem.settings.t_end
 
     def is_data(leaf: Expr) -> bool:
         return leaf.op != "data" and words_in(leaf).isdisjoint(operator.fields)

@@ -1,40 +1,34 @@
 """One call of solve(): from settings to a result, on all ranks together."""
 
 import math
-import shlex
-import sys
 import time
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
 
 from parpde.errors import InputError
 from parpde.grid.grid import Grid
 from parpde.io.blocks import load_h5py
-from parpde.io.folder import RunFolder, fresh_folder, require_shared
-from parpde.io.header import CENTRES, Header, require_snapshots
-from parpde.parallel.agreement import guarded, on_root, share_failure, together
+from parpde.io.header import CENTRES, Header
+from parpde.parallel.agreement import guarded, on_root, together
 from parpde.parallel.mpi import Comm, duplicate, mpi
 from parpde.parallel.partition import choose_layout
 from parpde.problem.build import build_problem, refuse_unused_parameters
 from parpde.problem.case import Case
-from parpde.run.archive import Archive, newest_header, restore
+from parpde.run.archive import Archive, restore
 from parpde.run.console import Console
+from parpde.run.destination import Destination
 from parpde.run.hooks import Hooks
+from parpde.run.idle_ranks import on_working_ranks
 from parpde.run.loop import Loop, Stopwatch
-from parpde.run.measures import error_norms
 from parpde.run.memory import naming_lack_of_memory, require_memory
 from parpde.run.output_times import OutputTimes
 from parpde.run.result import Result
 from parpde.run.signals import can_checkpoint, catching_signals, share_signals
 from parpde.run.stopping import Watch
+from parpde.run.summary import add_plots, restart_command, summarise
 from parpde.settings.hooks import Layer
 from parpde.settings.layers import merge, settle
 from parpde.settings.stored import file_digests, require_same_files
-from parpde.stepping.clock import TimeController
-from parpde.stepping.stepper import Stepper
 
 
 def solve(
@@ -76,18 +70,17 @@ class _Job:
         self.started, self.command = started, command
         self.is_root = comm.rank == 0
         self.console = Console(self.is_root, quiet=True)
-        self.folder: RunFolder | None = None
-        self.path: Path | None = None
         self.header: Header | None = None
 
     def run(self, layers: Sequence[Layer]) -> Result:
         hooks, comm = self.hooks, self.comm
         given = merge(hooks, layers)
         self.console = Console(self.is_root, given.get("quiet", False))
+        self.destination = Destination(hooks.name, comm, self.resources, self.console.note)
         if "restart" in given or not given.get("no_output"):
             load_h5py(comm)
         if "restart" in given:
-            self._find_snapshot(given, layers)
+            self.header = self.destination.find_snapshot(given, layers)
         self.settled = settled = settle(
             hooks, layers, self.header.settings if self.header else None
         )
@@ -101,75 +94,22 @@ class _Job:
         sizes = [axis.size for axis in problem.axes]
         compiles = bool(hooks.schemes) and not settled.settings.implicit
         require_memory(comm, math.prod(sizes), self.method.bytes_per_point, compiles)
-        if self.path is None and not settled.settings.no_output:
-            self._claim_new_folder()
+        if self.destination.path is None and not settled.settings.no_output:
+            self.destination.claim_new(settled.settings)
         if settled.borrowed:
             flags = ", ".join(f"{name} = {settled.stored[name]}" for name in settled.borrowed)
             self.console.note(f"taken from the default case '{settled.settings.case}': {flags}")
-        result = self._on_working_ranks(choose_layout(sizes, comm.size, self.method.min_width))
+        layout = choose_layout(sizes, comm.size, self.method.min_width)
+        result = on_working_ranks(
+            comm,
+            math.prod(layout),
+            lambda part: self._solve(self._grid(part, layout)),
+            self.console,
+            self.resources,
+        )
         if settled.settings.plot and result.summary["status"] == "finished":
-            self._plot(result.summary)
+            add_plots(result.summary, self.destination, self.console, comm)
         return result
-
-    def _claim(self, path: Path | None) -> None:
-        def claim() -> Path:
-            self.folder = RunFolder(path or fresh_folder(self.hooks.name), fresh=path is None)
-            self.resources.callback(self.folder.release)
-            if not self.folder.locked:
-                self.console.note("warning: this file system has no locks to keep other jobs out")
-            return self.folder.path
-
-        self.path = on_root(self.comm, claim)
-        require_shared(self.path, self.comm)
-
-    def _claim_new_folder(self) -> None:
-        settings = self.settled.settings
-        self._claim(Path(settings.output) if settings.output else None)
-        with together(self.comm):
-            if self.folder and self.folder.holds_a_run() and not settings.overwrite:
-                raise InputError(
-                    f"{self.path} already holds a run. Go on with it by --restart, replace it "
-                    "with --overwrite, or choose another --output."
-                )
-
-    def _find_snapshot(self, given: Layer, layers: Sequence[Layer]) -> None:
-        source = Path(given["restart"])
-        on_root(self.comm, lambda: bool(require_snapshots(source)))
-        in_place = Path(given.get("output", source)).resolve() == source.resolve()
-        if in_place and not given.get("no_output"):
-            # A case file's `overwrite` is for the first start, and gives way to a later --restart.
-            last = next(each for each in layers[::-1] if each.keys() & {"restart", "overwrite"})
-            if last.get("overwrite"):
-                raise InputError("--overwrite would erase the run that --restart names. Remove it.")
-            self._claim(source)
-        self.header = on_root(self.comm, lambda: newest_header(source, self.console.note))
-        stored = self.header.settings["equation"]
-        if stored != self.hooks.name:
-            raise InputError(f"{source} is a run of {stored}. Restart it with that equation.")
-
-    def _on_working_ranks(self, layout: tuple[int, ...]) -> Result:
-        """Ranks that would make the blocks too thin for the scheme wait instead."""
-        comm, working = self.comm, math.prod(layout)
-        if working == comm.size:
-            return self._solve(self._grid(comm, layout))
-        self.console.note(f"the grid is small, so {working} of the {comm.size} ranks do the work")
-        self.console.share_warnings(comm)  # the last chance for those of the idle ranks
-        part = comm.Split(int(comm.rank >= working), comm.rank)
-        self.resources.callback(part.Free)
-        result = Result({}, {}, {}, TimeController())
-        failure = None
-        try:
-            if comm.rank < working:
-                with guarded(part):
-                    result = self._solve(self._grid(part, layout))
-        except Exception as error:
-            failure = error
-        finished = comm.Ibarrier()
-        while not finished.Test():
-            time.sleep(0.002)  # a blocking wait would spin, and take a core from the working ranks
-        share_failure(comm, failure)
-        summary, controller = comm.bcast((result.summary, result.controller))
-        return Result(summary, result.fields, result.coordinates, controller)
 
     def _grid(self, comm: Comm, layout: tuple[int, ...]) -> Grid:
         grid = Grid(self.problem.axes, comm, layout)
@@ -207,11 +147,11 @@ class _Job:
             bool(stepper.forcing),
         )
 
-        stored = self.settled.stored
-        archive = Archive(self.path, self.folder, stepper, stored) if self.path else None
+        path, folder = self.destination.path, self.destination.folder
+        archive = Archive(path, folder, stepper, self.settled.stored) if path else None
         watch = Watch(grid, settings, self.started)
         loop = Loop(self.hooks, stepper, archive, record, watch, stopwatch, self.console)
-        if archive and header and self.path and header.path.parent.samefile(self.path):
+        if archive and header and path and header.path.parent.samefile(path):
             archive.continue_after(header)
             if header.checkpoint and header.time >= times.end:
                 loop.save()
@@ -222,7 +162,13 @@ class _Job:
             loop.totals()
         reason = loop.run(times)
 
-        summary = self._summary(stepper, stopwatch, stepper.clock.accepted - first_step, reason)
+        steps = stepper.clock.accepted - first_step
+        summary = summarise(self.settled, stepper, stopwatch, steps, path, finished=not reason)
+        if reason:
+            summary["restart"] = go_on = restart_command(self.command, path, self.comm.size)
+            self.console.note(
+                f"warning: stopped by {reason} at t = {stepper.clock.t:.9g}. To go on: {go_on}"
+            )
         first = record["first_totals"]
         summary["drift"] = {
             name: total - first.get(name, total) for name, total in loop.totals().items()
@@ -239,63 +185,3 @@ class _Job:
         require_same_files(header.settings, header.state["files"], self.settled.stored, digests)
         if self.settled.settings.t_end < header.time:
             raise InputError(f"the run is already at t = {header.time:.9g}. Give a later --t-end.")
-
-    def _summary(
-        self, stepper: Stepper, stopwatch: Stopwatch, steps: int, reason: str | None
-    ) -> dict[str, Any]:
-        settings, clock, grid = self.settled.settings, stepper.clock, stepper.grid
-        spent = {
-            **stopwatch.seconds,
-            "compile": stepper.compile_seconds,
-            "exchange": stepper.exchange_seconds,
-        }
-        seconds = dict(zip(spent, grid.maxima(list(spent.values())).tolist(), strict=True))
-        summary = {
-            "status": "stopped" if reason else "finished",
-            "equation": self.hooks.name,
-            "case": None if self.settled.changed else settings.case,
-            "parameters": self.problem.settings.param.in_use(),
-            "scheme": settings.scheme,
-            "ranks": self.comm.size,
-            "layout": list(grid.layout),
-            "cells": [axis.cells for axis in grid.axes],
-            "time": clock.t,
-            "steps": clock.accepted,
-            "rejected": clock.rejected,
-            "output": self.path and str(self.path),
-            **{f"{part}_seconds": value for part, value in seconds.items()},
-            "updates_per_second": steps * grid.total_points / seconds["solve"],
-            **stepper.report(),
-        }
-        if error := error_norms(stepper):
-            summary["error"] = error
-        if reason:
-            summary["restart"] = self._restart_command()
-            self.console.note(
-                f"warning: stopped by {reason} at t = {clock.t:.9g}. To go on: {summary['restart']}"
-            )
-        return summary
-
-    def _restart_command(self) -> str:
-        if self.command is None:
-            return f"run {shlex.quote(sys.argv[0])} again with solve(restart={str(self.path)!r})"
-        launcher = f"mpiexec -n {self.comm.size} " * (self.comm.size > 1)
-        return f"{launcher}{self.command} --restart {shlex.quote(str(self.path))}"
-
-    def _plot(self, summary: dict[str, Any]) -> None:
-        def draw() -> tuple[list[Path], list[str]]:
-            from parpde.io.plots import plot_run
-
-            assert self.folder is not None
-            with warnings.catch_warnings(record=True) as caught:
-                pictures = plot_run(self.folder.path)
-            for each in caught:
-                if issubclass(each.category, UserWarning | RuntimeWarning):
-                    self.console.note(f"warning: {each.message}")
-            said = list(dict.fromkeys([*summary["warnings"], *self.console.warnings]))
-            if said != summary["warnings"]:
-                self.folder.write_summary(summary | {"warnings": said})
-            return pictures, said
-
-        pictures, summary["warnings"] = on_root(self.comm, draw)
-        self.console.note(f"drew {', '.join(picture.name for picture in pictures)} in {self.path}")
