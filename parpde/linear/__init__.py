@@ -1,1 +1,1 @@
-"""Linear solvers: transforms, banded elimination and PETSc's KSP."""
+"""Linear solvers: transforms, elimination, multigrid, Schwarz and PETSc's KSP."""

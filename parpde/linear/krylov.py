@@ -1,4 +1,4 @@
-"""Linear solves: on a KSP with good defaults, or on the operator's own solver."""
+"""Linear solves on PETSc's KSP, with our preconditioners unless the user picks one of PETSc's."""
 
 from collections.abc import Callable
 from typing import Any
@@ -138,15 +138,12 @@ class Krylov:
                 ksp.setType("preonly")
             elif operator.positive and "ksp_type" not in session.user_options:
                 ksp.setNormType(ksp.NormType.UNPRECONDITIONED)  # saves a transform
-        elif self._backing:
+        else:
+            assert self._backing, "an operator must solve itself or have a stencil"
             chosen = "python"
             preconditioner.setType(chosen)
             preconditioner.setPythonContext(self._backing)
             self._backing.prepare(ksp)
-        else:
-            has_hypre = session.module.Sys.hasExternalPackage("hypre")
-            chosen = "asm" if not operator.elliptic else "hypre" if has_hypre else "gamg"
-            preconditioner.setType(chosen)
         session.set_defaults(**self._tuning(chosen))
         if "ksp_diagonal_scale" in session.user_options:
             # A matrix that stayed scaled would spoil the next solve, and the check of this one.
