@@ -1,6 +1,7 @@
 import argparse
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
@@ -39,16 +40,33 @@ def measure(name: str, row: Row, repeats: int) -> bool:
     return True
 
 
+def compare(name: str, row: Row, checkout: Path, repeats: int) -> None:
+    """Print parpde's side of a row beside the same in another checkout."""
+    side = row.ours if isinstance(row.ours, Side) else row.ours()
+    samples = interleaved([side, replace(side, root=checkout.absolute())], repeats)
+    here, there = (median(sample["value"] for sample in each) for each in samples)
+    print(
+        f"{name:20}{here:11.3g} against{there:11.3g} {row.unit:10}{here / there:6.2f}", flush=True
+    )
+
+
 def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", epilog=f"rows: {' '.join(ROWS)}")
     parser.add_argument("rows", nargs="*", help="default: all")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--report", action="store_true", help="only show the stored results")
     parser.add_argument("--plot", type=Path, default=RESULTS / "performance.png")
+    parser.add_argument(
+        "--against", type=Path, metavar="CHECKOUT", help="in the place of the peers"
+    )
     options = parser.parse_args()
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"no such row: {', '.join(unknown)}")
     chosen = [] if options.report else options.rows or list(ROWS)
+    if options.against:
+        for name in chosen:
+            compare(name, ROWS[name], options.against, options.repeats)
+        return 0
     agreed = [measure(name, ROWS[name], options.repeats) for name in chosen]
     if results := report.load(options.rows or list(ROWS)):
         print(report.table(results), report.machine(), sep="\n\n")

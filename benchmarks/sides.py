@@ -27,6 +27,7 @@ class Side:
     ranks: int = 1
     threads: int = 1
     tcp: bool = False
+    root: Path = ROOT  # the checkout that it runs
 
     def command(self) -> list[str]:
         python = PEERS_PYTHON if self.function.startswith("peers.") else sys.executable
@@ -49,7 +50,7 @@ def running(side: Side) -> Iterator[Sampler]:
         subprocess.Popen(
             side.command(),
             cwd=folder,
-            env={**os.environ, **threads, "PYTHONPATH": str(ROOT)},
+            env={**os.environ, **threads, "PYTHONPATH": str(side.root)},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
