@@ -1,6 +1,7 @@
 """What can be told of an operator from its terms: the facts that fast solvers and totals need."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from parpde.discretisation.closures import Closure
 from parpde.discretisation.operator import Discretisation, partials
@@ -35,6 +36,11 @@ class Diffusion:
 
 
 def as_diffusion(operator: Discretisation) -> Diffusion | None:
+    found: Diffusion | None = operator.coefficients.once("diffusion", partial(_diffusion, operator))
+    return found
+
+
+def _diffusion(operator: Discretisation) -> Diffusion | None:
     field, *others = operator.fields
     terms, capacity, u = operator.terms[field], operator.balances[field].capacity, name(field)
     if others or has_derivative(terms.rest) or field in words_in(capacity):
@@ -102,6 +108,10 @@ def _is_positive(tree: Expr, operator: Discretisation) -> bool:
 
 def conserved_fields(operator: Discretisation) -> dict[str, Expr]:
     """Each field whose integral is constant, with the weight that it has in that integral."""
+    return dict(operator.coefficients.once("conserved", partial(_conserved, operator)))
+
+
+def _conserved(operator: Discretisation) -> dict[str, Expr]:
     found = {}
     for field, balance in operator.balances.items():
         terms = operator.terms[field]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
@@ -161,7 +162,9 @@ def constant(tree: Expr) -> float | None:
 def apply(op: str, *operands: Operand) -> Expr:
     """An operation on operands, with constants folded and identities dropped."""
     args = tuple(map(lift, operands))
-    values = [constant(arg) for arg in args]
+    values = [arg.value if arg.op == "number" else None for arg in args]
+    if values.count(None) == len(values) and op != "where":
+        return node(op, args)
     if op in OPERATIONS and None not in values:
         with np.errstate(all="ignore"):
             return lift(float(OPERATIONS[op].compute(*values)))
@@ -219,14 +222,17 @@ def total(terms: Iterable[Operand]) -> Expr:
 def walk(*roots: Expr) -> list[Expr]:
     """Every distinct node, each after its arguments."""
     order: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(roots)]
+    stack = list(reversed(roots))
     while stack:
-        current, expanded = stack.pop()
-        if expanded:
-            order[current] = None
-        elif current not in order:
-            stack.append((current, True))
-            stack.extend((arg, False) for arg in reversed(current.args))
+        current = stack[-1]
+        for arg in current.args:
+            if arg not in order:
+                if arg.args:
+                    stack.append(arg)
+                    break
+                order[arg] = None
+        else:
+            order[stack.pop()] = None
     return list(order)
 
 
@@ -239,7 +245,9 @@ def rebuild(
     new = dict(parts or {})
     for old in walk(*roots):
         if old not in new:
-            new[old] = change(apply(old.op, *[new[arg] for arg in old.args]) if old.args else old)
+            args = [new[arg] for arg in old.args]
+            same = all(map(operator.is_, args, old.args))
+            new[old] = change(old if same else apply(old.op, *args))
     return [new[root] for root in roots]
 
 

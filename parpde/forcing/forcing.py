@@ -60,9 +60,14 @@ class Forcing:
         self._shortest = shortest
         self._drivers, self._comm, self._origin, self._end = drivers, comm, origin, end
         self._itinerary: Itinerary | None = None
+        self.fewest_steps = STEPS_FOR_EACH_OUTPUT
 
     def __bool__(self) -> bool:
         return bool(self._drivers)
+
+    def longest(self, start: float, stop: float) -> float:
+        """The longest step in an output interval, whatever the data does."""
+        return (stop - start) / self.fewest_steps if self._drivers else math.inf
 
     def leg(self, t: float, interval: tuple[float, float], longest: float, parts: float) -> Leg:
         """The next leg within an output interval.
@@ -76,13 +81,16 @@ class Forcing:
 
     def _plan(self, interval: tuple[float, float], parts: float) -> Itinerary:
         # Data that the usual steps of an interval resolve to within a few parts asks for no more.
-        cap = (interval[1] - interval[0]) / STEPS_FOR_EACH_OUTPUT * min(1.0, _MILD_PARTS / parts)
+        cap = self.longest(*interval) * min(1.0, _MILD_PARTS / parts)
         span = Span(*interval, self._origin, self._end, parts, cap)
         if self._itinerary is None or self._itinerary.span != span:
             self._itinerary = on_root(
                 self._comm,
                 lambda: Itinerary(
-                    span, [(d.label, d.demands(span)) for d in self._drivers], self._shortest
+                    span,
+                    [(d.label, d.demands(span)) for d in self._drivers],
+                    self._shortest,
+                    self.longest(*interval),
                 ),
             )
         return self._itinerary

@@ -27,11 +27,13 @@ class Leg:
 class Itinerary:
     """The same from whichever time it is asked, so batches and restarts change no step."""
 
-    def __init__(self, span: Span, demands: Sequence[tuple[str, Demands]], shortest: float) -> None:
+    def __init__(
+        self, span: Span, demands: Sequence[tuple[str, Demands]], shortest: float, longest: float
+    ) -> None:
         self.span = span
         limits = np.concatenate([np.zeros((0, 3)), *(each.limits for _, each in demands)])
         limits[:, 2] = np.maximum(limits[:, 2], shortest)
-        self._edges, self._limits = _join(*_graded(limits, span))
+        self._edges, self._limits = _join(*_graded(limits, span, longest))
         self._switches = _switches(span, demands)
 
     def busiest(self) -> list[tuple[float, float]]:
@@ -79,7 +81,7 @@ def _switches(span: Span, demands: Sequence[tuple[str, Demands]]) -> tuple[Array
     return before[np.append(True, apart)[: len(rows)]], after[np.append(apart, True)[: len(rows)]]
 
 
-def _graded(limits: Array, span: Span) -> tuple[Array, Array]:
+def _graded(limits: Array, span: Span, longest: float) -> tuple[Array, Array]:
     """Edges in time and the longest step between them, which changes gradually."""
     edges = np.unique(np.concatenate([[span.start, span.stop], limits[:, :2].ravel()]))
     steps = np.full(len(edges) - 1, np.inf)
@@ -88,7 +90,6 @@ def _graded(limits: Array, span: Span) -> tuple[Array, Array]:
     for (first, last), step in zip(places, limits[:, 2].tolist(), strict=True):
         steps[first:last] = step
     steps = np.maximum(steps, 64 * np.spacing(np.abs(edges[1:])))
-    longest = (span.stop - span.start) / STEPS_FOR_EACH_OUTPUT
     while True:
         at_edges = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
         slope = _GRADING * (edges - span.start)

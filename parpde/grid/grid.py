@@ -134,6 +134,11 @@ class Grid:
     def sum(self, value: float) -> float:
         return float(self.comm.allreduce(float(value)))
 
+    def sums(self, values: Sequence[float]) -> Array:
+        result = np.array(values, dtype=float)
+        self.comm.Allreduce(mpi().IN_PLACE, result)
+        return result
+
     def maxima(self, values: Sequence[float] | Array) -> Array:
         """The largest of each value over all ranks; one that is not a number counts as infinite."""
         result = np.array(values, dtype=float)

@@ -1,5 +1,6 @@
 """Any discretised equation as an implicit system: W (du/dt - rate(t, u)) = 0."""
 
+import time
 from functools import cached_property
 
 import numpy as np
@@ -41,15 +42,19 @@ class DiscreteSystem(System):
         self._formulas = formulas = blueprint.formulas
         self._fields = self._discrete.fields
         self.dof, self.linear = len(self._fields), formulas.linear
+        begin = time.perf_counter()
         wanted = [formulas.rates]
         wanted += [formulas.entries] * (not blueprint.separable or grid.dimension == 1)
         wanted += [formulas.products] * (blueprint.separable and iterates)
+        lowering = time.perf_counter() - begin
         self._compiled = CompiledOperator(formulas, grid, wanted)
-        self.compile_seconds = self._compiled.compile_seconds
+        self.compile_seconds = lowering + self._compiled.compile_seconds
         with together(grid.comm):
             self._pinned = PinnedNodes(self._discrete, grid)
             free = np.stack([self._pinned.free(field) for field in self._fields])
-            stacked = free * np.stack([self.weights_of(field) for field in self._fields])
+            stacked = np.empty(free.shape)
+            for field, weights, unknown in zip(self._fields, stacked, free, strict=True):
+                np.multiply(self.weights_of(field), unknown, out=weights)
         self._weights = self._as_vector(stacked)
         self._rates = np.empty(stacked.shape)
         self.operator = Jacobian(
@@ -57,10 +62,10 @@ class DiscreteSystem(System):
         )
 
     def weights_of(self, field: str) -> Array:
-        grid, weights = self.grid, np.ones(self.grid.shape)
+        grid = self.grid
+        weights = Formula("", self._discrete.capacity(field), grid.axes)(grid.points())
         for a, (axis, index) in enumerate(zip(grid.axes, grid.indices(), strict=True)):
-            weights *= along(a, axis.shares(index))
-        weights *= Formula("", self._discrete.capacity(field), grid.axes)(grid.points())
+            weights = weights * along(a, axis.shares(index))
         return weights
 
     def _blocks(self, vector: Array) -> Array:

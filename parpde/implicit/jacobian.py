@@ -1,6 +1,7 @@
 """shift * W + K, where W holds the rows' weights and K is the Jacobian of -W * rate."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from parpde.implicit.compiled import CompiledOperator
 from parpde.linear.banded import BandedSolver
 from parpde.linear.operator import Operator
 from parpde.linear.stencil_matrix import Patch, StencilMatrix
-from parpde.linear.transform import TransformSolver
 
 
 class Jacobian(Operator):
@@ -78,7 +78,9 @@ class Jacobian(Operator):
         return product
 
     @cached_property
-    def _transform(self) -> TransformSolver:
+    def _transform(self) -> Any:
+        from parpde.linear.transform import TransformSolver  # SciPy's FFT is slow to load
+
         assert self._diffusion is not None and self._diffusion.axes is not None
         return TransformSolver(self.grid, self._diffusion.axes)
 
@@ -96,4 +98,5 @@ class Jacobian(Operator):
         assert self._diffusion is not None
         if self.grid.dimension == 1:
             return self._banded.solve(rhs)
-        return self._transform.solve(rhs, self.shift + self._diffusion.decay)
+        solution: Array = self._transform.solve(rhs, self.shift + self._diffusion.decay)
+        return solution

@@ -69,11 +69,13 @@ class ImplicitStepper(Stepper):
         carries_slope = not system.gives_slope and self._scheme != "sdole"
         self._slope = np.zeros(self._u.shape) if carries_slope else None
         self._warned = False
+        if not system.gives_slope:  # a residual is costly, and its steps follow the data alone
+            self.forcing.fewest_steps = 1
         self._absolute = self._scheme == "sdole" and settings.tol is not None
 
     def _components(self, vector: Array) -> dict[str, Array]:
-        stacked = np.moveaxis(vector.reshape(*self.grid.shape, -1), -1, 0)
-        return dict(zip(self.problem.fields, stacked, strict=True))
+        stacked = vector.reshape(*self.grid.shape, -1)
+        return {name: stacked[..., n] for n, name in enumerate(self.problem.fields)}
 
     def _parts(self, vector: Array) -> list[Array]:
         """Each field without the padding of a staggered one."""
@@ -130,7 +132,7 @@ class ImplicitStepper(Stepper):
     def advance(self, target: float, steps: int) -> None:
         clock = self.clock
         goal, failures = clock.accepted + steps, 0
-        if self.forcing and not self.fixed_step and clock.t == clock.landed:
+        if self.forcing and not (self.fixed_step or self._absolute) and clock.t == clock.landed:
             self._look_ahead(target)
         while clock.t < target and clock.accepted < goal:
             try:
@@ -184,7 +186,7 @@ class ImplicitStepper(Stepper):
     def _try_step(self, integrator: Integrator, target: float) -> None:
         clock, system, u = self.clock, self._system, self._u
         longest = self.fixed_step or min(
-            clock.wanted, clock.dt_max, clock.resolving(target) if self.forcing else math.inf
+            clock.wanted, clock.dt_max, self.forcing.longest(clock.landed, target)
         )
         if not self.aim(target, longest):
             return

@@ -9,7 +9,7 @@ from parpde.arrays import Array
 from parpde.discretisation.operator import Discretisation
 from parpde.discretisation.structure import as_diffusion
 from parpde.grid.grid import Grid
-from parpde.inspection.leaks import leaks
+from parpde.inspection.leaks import default_walls, leak
 from parpde.inspection.missed_sources import missed_sources
 from parpde.inspection.singularities import refuse_bad_data, require_signs
 from parpde.inspection.wiggles import range_of, teeth_of, wiggles
@@ -22,6 +22,7 @@ class Inspection:
 
     def __init__(self, operator: Discretisation, grid: Grid) -> None:
         self._operator, self._grid, self._note = operator, grid, operator.problem.note
+        self._default_walls = list(default_walls(operator))
         diffusion = as_diffusion(operator)
         self._can_wiggle = diffusion is None or not diffusion.positive
 
@@ -40,7 +41,10 @@ class Inspection:
         operator, grid, said = self._operator, self._grid, memory.get("said", [])
         with np.errstate(all="ignore"):
             require_signs(operator, grid, fields, t, starting=False)
-            found = dict(leaks(operator, grid, fields, t, t - memory["inspected"]))
+            found = {}
+            for wall in self._default_walls:
+                if text := leak(wall, grid, fields, t, t - memory["inspected"]):
+                    found["leak {} {} {}".format(*wall)] = text
             for name, block in fields.items() if self._can_wiggle else ():
                 spread, noise = range_of(grid, block)
                 memory["ranges"][name] = spread = max(spread, memory["ranges"][name])

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from parpde.arrays import Array
+from parpde.arrays import Array, along
 from parpde.discretisation.operator import Discretisation
 from parpde.discretisation.terms import Product, has_derivative, words_in
 from parpde.expressions.intervals import enclose
@@ -18,7 +18,7 @@ from parpde.grid.sources import is_made_for_the_grid
 from parpde.parallel.agreement import on_root, together
 
 _TOLERATED = 0.1  # of the integral of its magnitude
-_BOXES, _ROUNDS = 4096, 48
+_FIRST_HALVINGS, _BOXES, _ROUNDS = 10, 4096, 48
 _SHARP = 0.05  # bounds this close, relative to the integral, end the search
 _GAUSS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))
 
@@ -73,6 +73,8 @@ def _integral(shape: Expr, axes: Sequence[Axis]) -> tuple[float, float, float, l
         means, volumes = gauss(boxes), np.diff(boxes).prod(axis=(1, 2))
         return np.column_stack([means * volumes[:, None], (high - low) * volumes, means[:, 1]])
 
+    for _ in range(_FIRST_HALVINGS // len(read)):
+        boxes = halves(boxes)
     rows = described(boxes)
     for _ in range(_ROUNDS):
         if rows[:, 2].sum() <= _SHARP * rows[:, 1].sum() or len(boxes) > 8 * _BOXES:
@@ -102,29 +104,55 @@ def _on_nodes(formula: Formula, grid: Grid, shift: float = 0.0) -> tuple[float, 
                 i + shift if a.periodic else a.cells - np.abs(a.cells - i - shift)
                 for a, i in zip(grid.axes, indices, strict=True)
             ]
-            values = grid.volumes(indices) * formula(points(grid.axes, moved))
+            values = formula(points(grid.axes, moved))
+            for a, axis in enumerate(grid.axes):
+                weights = axis.weights(indices[a])
+                values = values * (
+                    along(a, weights) if axis.name in formula.variables else weights.sum()
+                )
             totals += values.sum(), np.abs(values).sum()
     return grid.sum(totals[0]), grid.sum(totals[1])
+
+
+def _miss(shape: Expr, grid: Grid) -> tuple[str, str] | None:
+    """Where the nodes miss it, and what they get."""
+    true, size, unsure, peak = on_root(grid.comm, partial(_integral, shape, grid.axes))
+    seen, _ = _on_nodes(Formula("", shape, grid.axes), grid)
+    if not (abs(seen - true) > _TOLERATED * size + unsure and np.isfinite(seen)):
+        return None
+    place = ", ".join(
+        f"{a.name} = {p:.3g}"
+        for a, p in zip(grid.axes, peak, strict=True)
+        if a.name in words_in(shape)
+    )
+    return f" near {place}", f"{seen / true:.3g} times its total" if abs(
+        true
+    ) > _TOLERATED * size else "its total wrong"
+
+
+def _along_single_axes(shape: Expr) -> list[Expr] | None:
+    """Its factors along one axis each, if it is a sum of their products."""
+    if len(words_in(shape)) <= 1:
+        return [shape] * len(words_in(shape))
+    if shape.op in ("add", "subtract"):
+        parts = [_along_single_axes(arg) for arg in shape.args]
+    else:
+        factors = Product.of(shape)
+        if any(len(words_in(each)) > 1 for each in factors.above + factors.below):
+            return None
+        parts = [[factors.only(lambda f, w=w: w in words_in(f))] for w in sorted(words_in(shape))]  # type: ignore[misc]
+    return None if None in parts else [each for part in parts for each in part or ()]
 
 
 def missed_sources(operator: Discretisation, grid: Grid, t: float) -> Iterator[str]:
     for field, terms in operator.terms.items():
         for shape in _shapes(operator, terms.rest, t):
-            true, size, unsure, peak = on_root(grid.comm, partial(_integral, shape, grid.axes))
-            seen, _ = _on_nodes(Formula("", shape, grid.axes), grid)
-            if abs(seen - true) > _TOLERATED * size + unsure and np.isfinite(seen):
-                place = ", ".join(
-                    f"{a.name} = {p:.3g}"
-                    for a, p in zip(grid.axes, peak, strict=True)
-                    if a.name in words_in(shape)
-                )
-                yield _warning(
-                    field,
-                    f" near {place}",
-                    f"{seen / true:.3g} times its total"
-                    if abs(true) > _TOLERATED * size
-                    else "its total wrong",
-                )
+            # Lines are far cheaper to search than volumes, and mostly settle it.
+            lines = _along_single_axes(shape)
+            if (lines is None or any(_miss(line, grid) for line in dict.fromkeys(lines))) and (
+                found := _miss(shape, grid)
+            ):
+                yield _warning(field, *found)
                 break
         for part in walk(terms.rest):
             if (

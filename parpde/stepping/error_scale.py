@@ -32,7 +32,7 @@ class ErrorScale:
 
     def __init__(self, grid: Grid, memory: dict[str, Any], start: Sequence[Array]) -> None:
         self._grid, self._memory = grid, memory
-        self._counts = grid.comm.allreduce(np.array([part.size for part in start]))
+        self._counts = grid.sums([part.size for part in start])
         if "reach" not in memory:
             spread = self.measure(start)
             memory.update(reach=[0.0] * len(start), means=[spread.mean.tolist()] * 2)
@@ -43,8 +43,8 @@ class ErrorScale:
         return np.array(self._memory["reach"])
 
     def _means(self, fields: Sequence[Array]) -> Array:
-        sums: Array = self._grid.comm.allreduce(np.array([part.sum() for part in fields]))
-        return sums / self._counts
+        means: Array = self._grid.sums([part.sum() for part in fields]) / self._counts
+        return means
 
     def measure(self, fields: Sequence[Array]) -> Spread:
         """Collective."""
