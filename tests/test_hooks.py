@@ -121,8 +121,12 @@ def test_declarations_that_cannot_work_are_refused():
         parpde.Implicit("crank-nicolson", adaptive=True)
     with pytest.raises(parpde.InputError, match="no subclass of"):
         type("Mine", (Drift,), {}, hooks=dict)
+
+    class Unstated(parpde.Equation):
+        schemes = {"trbdf2": None}
+
     with pytest.raises(parpde.InputError, match="states none"):
-        solve(type("Mine", (Drift,), {"schemes": {"trbdf2": None}, "defaults": Decaying.defaults}))
+        solve(Unstated, cells=4, t_end=1, bc="periodic")
 
 
 @pytest.mark.parametrize("name", CLASS_NAMES)
