@@ -160,7 +160,7 @@ def misfit(model, solver):
 
 def on_ksp(model, options=""):
     """Use it within `model.grid.resources`."""
-    problem = SimpleNamespace(settings={"petsc": options}, note=print)
+    problem = SimpleNamespace(settings=SimpleNamespace(petsc=options), note=print)
     session = Session(find_petsc(model.grid.comm), problem, model.grid, model.components)
     return Krylov(session, model)
 

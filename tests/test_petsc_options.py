@@ -118,7 +118,9 @@ def test_a_grid_past_the_indices_goes_without_petsc_if_it_can():
 
     def problem(size):
         axes = [SimpleNamespace(size=size)]
-        return SimpleNamespace(comm=world, settings={}, fields=("u", "v"), axes=axes)
+        return SimpleNamespace(
+            comm=world, settings=SimpleNamespace(petsc=""), fields=("u", "v"), axes=axes
+        )
 
     assert petsc_for(problem(largest // 2), None) is not None
     assert petsc_for(problem(largest // 2 + 1), None) is None
