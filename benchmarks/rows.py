@@ -97,6 +97,12 @@ def _against_petsc(
     )
 
 
+def _against_hypre(title: str, cells: list[int], diffusivity: str) -> Row:
+    problem = {"cells": cells, "diffusivity": diffusivity, "source": 1, "bc": "dirichlet:0"}
+    hypre = _ours("timed", "PETSc hypre", equation="Laplace", petsc="-pc_type hypre", **problem)
+    return Row(title, 4, "s", _ours("timed", equation="Laplace", **problem), [hypre])
+
+
 def _process(label: str, words: list[str], **more: Any) -> Side:
     return Side(label, "limits.process", {"words": words, **more})
 
@@ -119,6 +125,8 @@ _VARIABLE = {
 }
 _SPOT = "exp(-((x - 0.5)^2 + (y - 0.5)^2)/(4*({0} + 0.002)))*0.002/({0} + 0.002)"
 _IMPLICIT = {"scheme": "backward-euler", "cells": [256, 256], "dt": 1e-4, "t_end": 5e-3}
+_COOLING = _IMPLICIT | {"per": 50, "initial": _SPOT.format(0), "bc": "dirichlet:0"}
+_DISC = "where(hypot(x - 0.5, y - 0.5) < 0.25, 1000, 1)"
 _IMPORTS = "import numpy, scipy.fft, scipy.linalg, numba, h5py, mpi4py.MPI, petsc4py.PETSc"
 _NEW_START = "import numpy as np; u = np.random.default_rng(0).uniform(-0.1, 0.1, (64, 64)); "
 _NEW_OURS = (
@@ -220,6 +228,21 @@ ROWS = {
         # Its default, LU, takes four times as long.
         [Side("FiPy, PyAMG", "peers.fipy_side.variable_laplace", {"cells": 1024, "solver": "amg"})],
         lambda ours, theirs: max(ours[0], theirs[0]) < 2e-6,
+    ),
+    **{
+        f"multigrid-{name}": _against_hypre(f"laplace, {title}", cells, diffusivity)
+        for name, title, cells, diffusivity in [
+            ("smooth", "1024², D = 1 + 9x", [1024] * 2, "1 + 9*x"),
+            ("jump", "1009², a jump of 1000", [1009] * 2, _DISC),
+            ("3d", "128³, D = 1 + 9x", [128] * 3, "1 + 9*x"),
+        ]
+    },
+    "text-implicit": Row(
+        "implicit heat as text, 256²",
+        0.9,
+        "s/step",
+        _ours("timed", equation="Custom", rhs="u=laplace(u)", **_COOLING),
+        [_ours("timed", "built in", equation="Heat", **_COOLING)],
     ),
     "implicit": Row(
         "implicit heat, 256²",
