@@ -21,9 +21,9 @@ CHOICES = {
         "system",
     ],
     "wall": ["periodic", "dirichlet", "neumann", "robin", "flux", "radiating", "parts", "mixed"],
-    "scheme": ["rk4", "rk2", "ftcs", "trbdf2", "crank-nicolson"],
+    "scheme": ["rk4", "rk2", "ftcs", "trbdf2", "trbdf2 without PETSc", "crank-nicolson"],
 }
-IMPLICIT = ("trbdf2", "crank-nicolson")
+IMPLICIT = ("trbdf2", "trbdf2 without PETSc", "crank-nicolson")
 CELLS = {1: (23,), 2: (13, 11), 3: (9, 7, 8)}
 MIXED = ["dirichlet", "flux", "robin", "neumann", "radiating", "dirichlet"]
 
@@ -137,11 +137,11 @@ def settings_for(choice, refinement=1):
     settings |= {
         "cells": [count * refinement for count in CELLS[dimension]],
         "domain": ",".join(f"0:{length}" for length in lengths[:dimension]),
-        "scheme": choice["scheme"],
+        "scheme": choice["scheme"].split()[0],
         "exact": {"u": str(exact[U])},
         "t_end": 0.1,
         # Driven steps are at most a twentieth of an output interval, so this refines them too.
-        "snapshots": refinement ** (2 if choice["scheme"] == "ftcs" else 1),
+        "snapshots": 4 * refinement**2 if choice["scheme"] == "ftcs" else refinement,
     }
     return settings | ({"dt": 0.01 / refinement} if choice["scheme"] in IMPLICIT else {})
 

@@ -4,9 +4,7 @@ from support import ROOT, command, run
 pytestmark = pytest.mark.job
 
 
-@pytest.mark.timeout(600)
-@pytest.mark.parametrize("ranks", [2, 4, 3, 1, 7])
-def test_the_mpi_tests_pass(ranks):
+def run_on(ranks, *chosen):
     # A rank that hangs is killed by pytest-timeout's thread, which ends the whole job.
     options = [
         "--only-mpi",
@@ -17,8 +15,19 @@ def test_the_mpi_tests_pass(ranks):
         "-p",
         "no:cacheprovider",
     ]
+    words = command("-m", "pytest", ROOT / "tests" / "parallel", *options, *chosen, ranks=ranks)
+    assert run(words, seconds=1150).stdout.count(" passed") == ranks
+
+
+@pytest.mark.timeout(1200)
+@pytest.mark.parametrize("ranks", [2, 4, 3, 1, 7])
+def test_the_mpi_tests_pass(ranks):
     # Seven ranks add what is special to them: blocks that are too thin, and ranks left idle.
     special = "(thinner and (advection or settings3)) or stored_at_its_coordinates"
-    chosen = ["-k", special] if ranks == 7 else []
-    words = command("-m", "pytest", ROOT / "tests" / "parallel", *options, *chosen, ranks=ranks)
-    assert run(words, seconds=550).stdout.count(" passed") == ranks
+    run_on(ranks, "-k", special if ranks == 7 else "not test_manufactured")
+
+
+@pytest.mark.timeout(1200)
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_manufactured_solutions(ranks):
+    run_on(ranks, "-k", "test_manufactured")

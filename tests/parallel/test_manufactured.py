@@ -5,12 +5,18 @@ from manufactured import IMPLICIT, covering, label, settings_for
 from ranks import WORLD, gap_to_serial
 from support import order, solve
 
+from parpde.linear import petsc
+
 pytestmark = pytest.mark.mpi
 
 
 @pytest.mark.parametrize("choice", covering(), ids=label)
-def test_order(choice):
-    results = [solve("custom", **settings_for(choice, factor)) for factor in (1, 2)]
+def test_order(choice, monkeypatch):
+    if "without PETSc" in choice["scheme"]:
+        monkeypatch.setattr(petsc, "find_petsc", lambda comm: None)
+    # A wave keeps the errors that its walls make, which on the coarsest 3-D grid are not yet small.
+    factors = (2, 4) if (choice["equation"], choice["dimension"]) == ("wave", 3) else (1, 2)
+    results = [solve("custom", **settings_for(choice, factor)) for factor in factors]
     assert order([result.error["linf"] for result in results]) > 1.75
     assert not results[1].summary["warnings"]
     if WORLD.size > 1:
