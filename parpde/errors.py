@@ -16,10 +16,6 @@ class InputError(ParpdeError, ValueError):
     exit_status = 2
 
 
-class NeedsPetscError(InputError):
-    """The problem is sound, but this installation cannot solve it."""
-
-
 class RunError(ParpdeError, RuntimeError):
     """The run started and could not reach a trustworthy answer."""
 

@@ -1,7 +1,6 @@
 """Runs to interrupt, with the tolerance to which each must continue."""
 
 import pytest
-from support import needs_petsc
 
 from parpde.run import loop, stopping
 
@@ -22,14 +21,11 @@ _CASES = {
     "crank-nicolson": ("heat", {"scheme": "crank-nicolson", "cells": (13, 11)}, 1e-9),
     "combustion": ("combustion", {"t_end": 2}, 1e-9),
     "pipe": ("pipe", {"t_end": 2}, 1e-9),
-}
-_WITH_PETSC = {
     "fisher": ("heat", {"case": "fisher", "cells": 50, "t_end": 1, "tol": 1e-4}, 1e-8),
     "residual on TS": ("combustion", {"t_end": 1, "scheme": "trbdf2"}, 1e-8),
     "text on TS": ("custom", {**TEXT, "scheme": "trbdf2", "tol": 1e-3, "t_end": 0.3}, 1e-7),
 }
 CASES = [pytest.param(*case, id=name) for name, case in _CASES.items()]
-CASES += [pytest.param(*case, id=name, marks=needs_petsc) for name, case in _WITH_PETSC.items()]
 
 
 def stop_after(monkeypatch, batches):

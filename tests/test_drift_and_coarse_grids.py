@@ -5,6 +5,7 @@ import pytest
 from support import order, solve
 
 import parpde
+from parpde.equations import equation_class
 
 LAYER = {
     "cells": 100,
@@ -142,3 +143,15 @@ def test_a_source_between_the_points_is_warned_of(cells, source):
 )
 def test_one_that_the_grid_resolves_is_not(source):
     assert not solve("heat", cells=41, source=source, **NARROW).summary["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("equation", "case"),
+    [
+        (name, case)
+        for name in ("heat", "laplace", "wave", "ks", "custom")
+        for case in equation_class(name).cases
+    ],
+)
+def test_no_built_in_case_warns(equation, case):
+    assert not solve(equation, case=case).summary["warnings"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import needs_petsc, solve
+from support import solve
 
 import parpde
 
@@ -46,9 +46,7 @@ def by_residual(offset, unit):
     return cooling(offset, unit, Cooling)
 
 
-@pytest.mark.parametrize(
-    "run", [cooling, heated, by_residual, pytest.param(drifting, marks=needs_petsc)]
-)
+@pytest.mark.parametrize("run", [cooling, heated, by_residual, drifting])
 def test_units_and_offsets_change_nothing(run):
     plain = run(0, 1).fields["u"]
     for offset, unit in UNITS:

@@ -7,7 +7,7 @@ from parpde import RunError
 from parpde.linear import petsc
 
 SCHEMES = ["trbdf2", "crank-nicolson", "backward-euler", "ftcs"]
-BOTH_KINDS = [pytest.param("trbdf2", marks=needs_petsc), "ftcs"]
+BOTH_KINDS = ["trbdf2", "ftcs"]
 
 
 @pytest.mark.parametrize("scheme", BOTH_KINDS)
@@ -25,9 +25,7 @@ def test_spills_late_and_with_other_parameters(case):
     )
 
 
-@pytest.mark.parametrize(
-    "scheme", [*(pytest.param(s, marks=needs_petsc) for s in SCHEMES[:3]), "ftcs"]
-)
+@pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("cells", [61, (13, 17)])
 def test_mass_is_kept_and_the_profile_smooths(scheme, cells):
     before = solve("heat", case="rough", scheme=scheme, cells=cells, t_end=0).fields["u"]

@@ -65,7 +65,7 @@ def test_the_smallest_grids(cells):
     assert solve("laplace", cells=cells, bc="dirichlet:x", exact="x").error["linf"] < 1e-14
 
 
-@pytest.mark.parametrize("varies", [False, pytest.param(True, marks=needs_petsc)])
+@pytest.mark.parametrize("varies", [False, True])
 def test_all_neumann_gives_the_zero_mean_solution(varies):
     settings = {
         "bc": "neumann:0",

@@ -122,5 +122,5 @@ def test_a_grid_past_the_indices_goes_without_petsc_if_it_can():
             comm=world, settings=SimpleNamespace(petsc=""), fields=("u", "v"), axes=axes
         )
 
-    assert petsc_for(problem(largest // 2), None) is not None
-    assert petsc_for(problem(largest // 2 + 1), None) is None
+    assert petsc_for(problem(largest // 2)) is not None
+    assert petsc_for(problem(largest // 2 + 1)) is None

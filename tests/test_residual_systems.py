@@ -10,7 +10,7 @@ from parpde.linear import petsc
 from parpde.parallel.mpi import mpi
 
 
-@pytest.mark.parametrize("scheme", ["sdole", pytest.param("trbdf2", marks=needs_petsc)])
+@pytest.mark.parametrize("scheme", ["sdole", "trbdf2"])
 def test_combustion_converges_to_the_reference(scheme):
     solve(
         "combustion",
@@ -123,7 +123,7 @@ class Rod(parpde.ResidualProblem):
         return rows
 
 
-@pytest.mark.parametrize("scheme", ["sdole", pytest.param("trbdf2", marks=needs_petsc)])
+@pytest.mark.parametrize("scheme", ["sdole", "trbdf2"])
 def test_a_graded_mesh_with_moving_walls_is_second_order(scheme):
     u = "exp(-t)*sin(x + 1) + x*sin(t)"
     walls = {"x-": f"dirichlet:{u}", "x+": f"robin:1,1,{u} + exp(-t)*cos(x + 1) + sin(t)"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_same_run, needs_petsc, order, read, snapshots, solve
+from support import assert_same_run, order, read, snapshots, solve
 
 from parpde import InputError
 from parpde.equations.equation import hooks_of
@@ -21,9 +21,7 @@ RUNS = [
     ("advection", DRIVEN | {"bc": {"x-": WALL, "x+": "outflow"}}),
     ("custom", DRIVEN | {"pde": "u_t = u_xx/9 + cos(7*s)*u", "scheme": "rk4"}),
     ("combustion", {"cells": 40, "bc": {"x-": "dirichlet:1 - exp(-5*s)"}, "tol": 1e-5}),
-    pytest.param(
-        "custom", DRIVEN | {"pde": "u_t = u_xx + s", "scheme": "trbdf2"}, marks=needs_petsc
-    ),
+    ("custom", DRIVEN | {"pde": "u_t = u_xx + s", "scheme": "trbdf2"}),
 ]
 
 

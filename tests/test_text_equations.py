@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
-from support import needs_petsc, order, snapshots, solve
+from support import order, snapshots, solve
 
 import parpde
 from parpde.implicit.discrete_system import DiscreteSystem
 
-BOTH_KINDS = ["rk4", pytest.param("trbdf2", marks=needs_petsc)]
+BOTH_KINDS = ["rk4", "trbdf2"]
 WALLS = {"x-": "dirichlet:sin(9*t)*y", "x+": "robin:1,2,t", "y": "neumann:x"}
 
 
-@pytest.mark.parametrize("scheme", ["ftcs", pytest.param("trbdf2", marks=needs_petsc)])
+@pytest.mark.parametrize("scheme", ["ftcs", "trbdf2"])
 def test_heat_as_text(scheme):
     common = {
         "scheme": scheme,
@@ -132,7 +132,6 @@ def test_blow_up_names_the_time_and_field_and_keeps_the_snapshots(scheme):
     assert len(snapshots("run")) == 4
 
 
-@needs_petsc
 def test_a_stiff_system_takes_few_steps():
     result = solve(
         "custom", scheme="trbdf2", rhs="u=-1e8*(u - cos(t))", initial=0, exact="cos(t)", cells=4
@@ -141,7 +140,6 @@ def test_a_stiff_system_takes_few_steps():
     assert result.steps < 500
 
 
-@needs_petsc
 def test_the_jacobian_is_exact_at_every_kind_of_wall(monkeypatch):
     linearise, gaps = DiscreteSystem.linearise, []
 

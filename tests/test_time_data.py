@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import assert_same_run, needs_petsc, solve
+from support import assert_same_run, solve
 
 import parpde
 
@@ -51,7 +51,7 @@ def test_an_equation_as_text_does_too(source):
     assert mean(result) == pytest.approx(SIGNALS[source], rel=1e-4)
 
 
-@pytest.mark.parametrize("scheme", ["rk4", "rk2", pytest.param("trbdf2", marks=needs_petsc)])
+@pytest.mark.parametrize("scheme", ["rk4", "rk2", "trbdf2"])
 def test_data_that_is_mixed_with_the_fields(scheme):
     rhs = {"u": f"-u*{BUMP}", "v": "0", "w": "sin(2*pi*20*t + v)^2", "s": f"(1 + v)*{PULSE}"}
     fields = solve("custom", rhs=rhs, scheme=scheme, cells=4, initial={"u": 1}).fields
@@ -126,7 +126,7 @@ def test_a_scheme_that_reads_the_clock():
     assert mean(solve(Kicked, **CLOSED)) == pytest.approx(1, rel=1e-9)
 
 
-@pytest.mark.parametrize("scheme", ["sdole", pytest.param("trbdf2", marks=needs_petsc)])
+@pytest.mark.parametrize("scheme", ["sdole", "trbdf2"])
 def test_a_residual_that_reads_the_clock(scheme):
     class Kicked(parpde.ResidualProblem):
         def residual(self, U, dU, t, dt):

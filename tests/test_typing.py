@@ -261,9 +261,9 @@ def test_an_unknown_wall_lists_only_kinds_that_work(name):
     forms = refusal(solve, name, bc="sticky").partition("Choose from: ")[2][:-1].split(", ")
     assert set(forms) & {"periodic", "dirichlet:G"}
     settings = {"cells": 16} | ({"t_end": 0} if equation_class(name).schemes else {})
-    settings |= {"custom": {"rhs": "u=laplace(u)"}, "laplace": {"source": 0}}.get(name, {})
+    settings |= {"custom": {"rhs": "u=-u"}, "laplace": {"source": 0}}.get(name, {})
     for form in forms:
-        wall = re.sub("[ABG]", "0" if form == "neumann:G" else "1", form)
+        wall = re.sub("[ABG]", "0" if form in ("neumann:G", "flux:G") else "1", form)
         bc = {f"{field}.x": wall for field in ("rho", "u", "p")} if name == "euler" else wall
         assert solve(name, bc=bc, **settings).exit_status == 0
 

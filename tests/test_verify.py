@@ -9,7 +9,6 @@ from parpde.drivers.case_file import read_case_file
 from parpde.drivers.command import main
 from parpde.equations import CLASS_NAMES, equation_class
 from parpde.equations.equation import hooks_of
-from parpde.errors import NeedsPetscError
 from parpde.verification.own_case import assess
 from parpde.verification.refinement import run_study
 from parpde.verification.stability import TRIALS, find_threshold
@@ -18,11 +17,7 @@ from parpde.verification.studies import STUDIES
 
 @pytest.mark.parametrize("study", STUDIES, ids=lambda s: f"{s.equation}-{s.scheme}-{s.label}")
 def test_order(study):
-    try:
-        outcome = run_study(study)
-    except NeedsPetscError:
-        pytest.skip("needs PETSc")
-    assert outcome.observed > study.order - 0.15
+    assert run_study(study).observed > study.order - 0.15
 
 
 @pytest.mark.parametrize("trial", TRIALS, ids=lambda t: f"{t.equation}-{t.scheme}")

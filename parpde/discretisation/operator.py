@@ -75,6 +75,15 @@ class Discretisation:
         second = [field for field, balance in self.balances.items() if balance.time_order == 2]
         return {velocity_of(field): field for field in second if velocity_of(field) in self.fields}
 
+    def require_first_order(self) -> None:
+        """For schemes that take each rate as a first derivative in time."""
+        for field, balance in self.balances.items():
+            if balance.time_order == 2 and velocity_of(field) not in self.fields:
+                raise InputError(
+                    f"{balance.label}: this scheme needs {velocity_of(field)} as a field. Add it "
+                    "to the class's 'fields', or leave those out."
+                )
+
     def stencils(self, label: str = "the equation") -> Stencils:
         return Stencils(label, self.coefficients, self.fields, self.closures)
 

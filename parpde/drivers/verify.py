@@ -7,7 +7,7 @@ from pathlib import Path
 from parpde.drivers.case_file import read_case_file
 from parpde.drivers.flags import Parser
 from parpde.equations import CLASS_NAMES
-from parpde.errors import NeedsPetscError, ParpdeError
+from parpde.errors import ParpdeError
 from parpde.io.folder import fresh_folder
 from parpde.parallel.agreement import on_root
 from parpde.parallel.mpi import mpi
@@ -34,9 +34,8 @@ def _verify_orders(equations: Sequence[str], curves: Curves) -> list[bool]:
         try:
             outcome = run_study(study)
         except ParpdeError as error:
-            skipped = isinstance(error, NeedsPetscError)
-            _say(line + ("skipped: needs PETSc" if skipped else f"MISS: {error}"))
-            passes += [] if skipped else [False]
+            _say(f"{line}MISS: {error}")
+            passes.append(False)
             continue
         numbers = f"{outcome.errors[-1]:>10.2e}{outcome.observed:>10.2f}{study.order:>10}"
         _say(f"{line}{numbers}  {'ok' if outcome.passed else 'MISS'}")

@@ -21,6 +21,7 @@ _NAMES_IN_FILES = ("time", RESTART_GROUP)
 
 
 class _CustomHooks(PDEHooks):
+    further_walls = ("flux", "outflow", "none")
     own_settings = (
         *AS_TEXT,
         Setting(

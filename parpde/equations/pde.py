@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 class PDEHooks(Hooks):
     equation: PDE
-    reads_sides = True
+    further_walls: ClassVar[tuple[str, ...]] = ("flux",)
 
     def _coefficient(self, problem: Problem, setting: str) -> Expr:
         datum = problem.datum(setting, self.equation.depends.get(setting, ()))

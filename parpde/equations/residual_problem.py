@@ -53,7 +53,7 @@ class _ResidualHooks(Hooks):
             raise InputError("bc: a periodic system is not banded. Use walls, or 'parpde custom'.")
         walls = problem.walls  # refused here on all ranks, and not within a residual
         equation, count = self.equation, len(problem.fields)
-        module = petsc_for(problem, None)
+        module = petsc_for(problem)
 
         def on_patch(x: Array) -> Residual:
             patch = copy.copy(equation)

@@ -38,6 +38,7 @@ def _scheme(tableau: Callable[[Step, Fields], dict[str, Expr]], limits: _Limits)
     def update(step: Step) -> dict[str, Expr]:
         recording = recording_of(step)
         operator = recording.require_operator()
+        operator.require_first_order()
         step.limit(0)  # where no rate reads a field, any step is stable
         for key, size in jacobian_sizes(operator, recording.pins).items():
             if key[0] != "drain" or operator.convection != "central":

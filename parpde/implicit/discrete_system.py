@@ -16,7 +16,7 @@ from parpde.implicit.system import System
 from parpde.parallel.agreement import together
 from parpde.stepping.pinning import PinnedNodes
 
-_TRANSFORM_BYTES, _ENTRY_BYTES = 160, 140  # for each unknown, as measured in 2-D
+_TRANSFORM_BYTES, _ENTRY_BYTES = 160, 60  # for each point and matrix entry, as measured in 2-D
 
 
 class Blueprint:

@@ -25,8 +25,7 @@ class Jacobian(Operator):
             free,
             diffusion,
         )
-        self.grid, formulas = compiled.grid, compiled.formulas
-        self.elliptic = len(free) == 1 and formulas.width == 1 and self.grid.dimension > 1
+        self.grid = compiled.grid
         self.positive = diffusion is not None and diffusion.positive
         self.solves_itself = diffusion is not None and diffusion.axes is not None
         self._patches: list[Patch] = []

@@ -22,7 +22,7 @@ _CONVERGED = 1e-10
 
 def steady_method(operator: Discretisation) -> Method:
     blueprint = Blueprint(operator)
-    module = petsc_for(operator.problem, None)
+    module = petsc_for(operator.problem)
     return Method(
         lambda grid: SteadySolver(blueprint, grid, module),
         blueprint.min_width,

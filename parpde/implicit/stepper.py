@@ -36,8 +36,9 @@ _STAGE_BYTES = 160
 
 
 def implicit_method(operator: Discretisation) -> Method:
+    operator.require_first_order()
     problem, blueprint = operator.problem, Blueprint(operator)
-    module = petsc_for(problem, None)
+    module = petsc_for(problem)
     build = partial(
         DiscreteSystem, blueprint, iterates=module is not None and len(problem.axes) == 1
     )

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from parpde.arrays import Array
-from parpde.errors import InputError, NeedsPetscError, RunError
+from parpde.errors import InputError, RunError
 from parpde.linear.backing import Backing
 from parpde.linear.native import TOLERANCE, NotConvergedError
 from parpde.linear.operator import Operator
@@ -101,7 +101,7 @@ class Krylov:
         columns, values = self._operator.entries()
         index = self._session.module.IntType
         if columns.size > np.iinfo(index).max:
-            raise NeedsPetscError(
+            raise InputError(
                 f"a rank's {columns.size:,} matrix entries are too many for this PETSc's 32-bit "
                 "indices. Use more ranks, or a PETSc built --with-64-bit-indices."
             )

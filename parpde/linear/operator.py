@@ -7,7 +7,6 @@ from parpde.linear.stencil_matrix import StencilMatrix
 class Operator:
     positive = False  # symmetric and positive (semi-)definite
     singular = False  # constants are its null space
-    elliptic = False  # scalar and of second order, so multigrid suits it
     solves_itself = False  # `solve` is exact up to round-off
     banded = False
     shift = 0.0  # the weight of the mass matrix in it

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from parpde.errors import InputError, NeedsPetscError, ParpdeError
+from parpde.errors import InputError, ParpdeError
 from parpde.grid.grid import Grid
 from parpde.linear.petsc_build import NOT_INSTALLED, c_function, is_started, local_flaw, start
 from parpde.parallel.agreement import on_root
@@ -36,11 +36,11 @@ def _would_spoil_the_world(comm: Comm) -> bool:
     return comm.size < mpi().COMM_WORLD.size and all(comm.allgather(untouched))
 
 
-def petsc_for(problem: Problem, needed_for: str | None) -> Any:
-    """PETSc if it can serve. Otherwise None, or a refusal if the run cannot do without it."""
+def petsc_for(problem: Problem) -> Any:
+    """PETSc if it can serve. Otherwise None, or a refusal if the run gives it options."""
     comm = problem.comm
-    needed_for = "--petsc" if problem.settings.petsc else needed_for
-    if not needed_for and _would_spoil_the_world(comm):
+    needed = bool(problem.settings.petsc)
+    if not needed and _would_spoil_the_world(comm):
         return None
     module = find_petsc(comm)
     if module is None:
@@ -56,8 +56,8 @@ def petsc_for(problem: Problem, needed_for: str | None) -> Any:
             return module
         flaw = f"has 32-bit indices here, too few for {unknowns:,} unknowns"
         cure = "Use a PETSc built --with-64-bit-indices, or fewer cells."
-    if needed_for:
-        raise NeedsPetscError(f"{needed_for} needs PETSc, which {flaw}. {cure}")
+    if needed:
+        raise InputError(f"--petsc needs PETSc, which {flaw}. {cure}")
     return None
 
 

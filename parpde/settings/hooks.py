@@ -36,7 +36,7 @@ class SettingsHooks:
     """`equation` is an instance, or the class where only its settings are read."""
 
     own_settings: ClassVar[Sequence[Setting]] = ()
-    reads_sides: ClassVar[bool] = False  # and so offers walls that ghost points cannot express
+    further_walls: ClassVar[tuple[str, ...]] = ()  # on nodes, those offered beyond ghost points'
 
     def __init__(self, equation: Any) -> None:
         self.equation = equation
@@ -109,7 +109,9 @@ class SettingsHooks:
     def wall_kinds(self) -> Sequence[str]:
         """The kinds that help and advice offer. Without any there is no `bc`."""
         kinds = kinds_for(self.centred, steady=not self.schemes)
-        return [k for k in kinds if self.centred or self.reads_sides or k not in ONLY_AS_STATED]
+        return [
+            k for k in kinds if self.centred or k in self.further_walls or k not in ONLY_AS_STATED
+        ]
 
     def fields(self, given: Mapping[str, Any]) -> tuple[str, ...]:
         fields: tuple[str, ...] = self.equation.fields

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from support import ENVIRONMENT, ROOT, command, needs_petsc, read, run, run_parpde, snapshots
+from support import ENVIRONMENT, ROOT, command, read, run, run_parpde, snapshots
 
 from parpde.equations import CLASS_NAMES
 from parpde.run import console
@@ -21,13 +21,12 @@ def test_each_driver_runs_its_default_case(name):
     assert read(snapshots(summary["output"])[-1])["time"] == summary["time"]
 
 
-@needs_petsc
 @pytest.mark.parametrize("path", sorted((ROOT / "drivers").glob("*.*")), ids=lambda path: path.name)
 def test_each_example_runs(path):
     run(command(*(["-m", "parpde", "run"] if path.suffix == ".toml" else []), path, ranks=2))
     (folder,) = Path("runs").iterdir()
     summary = json.loads((folder / "summary.json").read_text())
-    assert summary["status"] == "finished"
+    assert (summary["status"], summary["warnings"]) == ("finished", [])
     assert summary.get("error", {"linf": 0})["linf"] < 5e-3
 
 

@@ -2,7 +2,7 @@ import runpy
 
 import numpy as np
 import pytest
-from ranks import WORLD, gap_to_serial
+from ranks import WORLD, gap, gap_to_serial, solve_alone
 from support import ROOT, needs_petsc, solve
 
 import parpde
@@ -79,10 +79,16 @@ def test_any_rank_count_agrees_with_one(equation, settings):
     assert gap_to_serial(equation, **settings) < 1e-8
 
 
-@pytest.mark.parametrize(("equation", "settings"), CONSTANT)
+@pytest.mark.parametrize(
+    ("equation", "settings"), CONSTANT + [each for each in GENERAL if "petsc" not in each[1]]
+)
 def test_without_petsc(equation, settings, monkeypatch):
+    with_petsc = solve_alone(equation, **settings)
     monkeypatch.setattr(petsc, "find_petsc", lambda comm: None)
-    assert gap_to_serial(equation, **settings) < 1e-9
+    assert gap_to_serial(equation, **settings) < (
+        1e-9 if (equation, settings) in CONSTANT else 1e-8
+    )
+    assert gap(solve(equation, **settings), with_petsc) < 1e-7
 
 
 def test_three_components_on_a_graded_mesh():
