@@ -252,6 +252,7 @@ def chebyshev_airy(t, count=40):
         ("u_xx", "outflow", "gives no condition.*takes one"),
         ("-u_x", "dirichlet:0", r"x\+ gives one.*takes no condition.*outflow"),
         ("-u_x", "outflow", "x- gives no condition.*enters"),
+        ("u_xx", "robin:1,x,1", "x-: B is 0"),
         ("-u", "flux:1", "no flux"),
         ("u_xxxxxx", "dirichlet:1", "6 conditions"),
         ("dx(x^2*dx(u))/x^2", None, "divides by zero at x = 0.*--geometry"),
@@ -286,6 +287,12 @@ RADIATING = {"x-": "dirichlet:1000", "x+": "flux:0.98*5.67e-8*(300^4 - u^4)"}
 def test_nafems_t2_a_bar_that_radiates(equation, more):
     result = solve(equation, cells=10, domain="0:0.1", bc=RADIATING, **more)
     assert result.fields["u"][-1] == pytest.approx(927.0, abs=0.05)
+
+
+def test_a_slab_that_only_radiation_cools():
+    result = solve("laplace", cells=10, source=1e4, diffusivity=50, bc="flux:5.67e-8*(300^4 - u^4)")
+    surface = (5e3 / 5.67e-8 + 300**4) ** 0.25
+    assert result.fields["u"][[0, 5]] == pytest.approx([surface, surface + 25], rel=1e-9)
 
 
 BARENBLATT = "max(0, t^(-1/3) - x^2/(12*t))"

@@ -7,6 +7,7 @@ from parpde.discretisation.probing import sign_of
 from parpde.discretisation.terms import (
     Terms,
     diffusivity_and_drift,
+    is_fixed,
     order_in,
     outermost_derivatives,
     slope_in,
@@ -94,6 +95,12 @@ class WallRules:
             region = total([part.where != 0])
             for later in side.parts[place + 1 :]:
                 region = region * (later.where == 0)
+            for each in part.conditions:
+                if is_fixed(each.b) and sign_of(each.b == 0, self._axes, self._wall, region) != 0:
+                    raise InputError(
+                        f"{part.label}: B is 0 somewhere on this wall. Give that part a dirichlet "
+                        "wall of its own."
+                    )
             if sign_of(region, self._axes, self._wall) == 0:
                 found.append(Closure(part.label, part.where))  # later parts hide all of it
             elif self._highest > 2:

@@ -18,6 +18,7 @@ from parpde.stepping.stepper import Method, Stepper
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 100, 60
 _CONVERGED = 1e-10
+_OCTAVES = 80
 
 
 def steady_method(operator: Discretisation) -> Method:
@@ -49,6 +50,8 @@ class SteadySolver(Stepper):
     def begin(self, first_output: float) -> None:
         system = self._system
         self.check_start()
+        if not system.linear and self.operator is not None and not self.operator.pins:
+            self._u[...] = self._balancing_level()
         system.linearise(0.0, self._u, self._u, 0.0)
         session = self._module and Session(self._module, self.problem, self.grid, 1)
         self._solver: NativeSolver | Krylov = (
@@ -83,6 +86,17 @@ class SteadySolver(Stepper):
 
     def _norm(self, vector: Array) -> float:
         return math.sqrt(self.grid.sum(np.square(vector).sum()))
+
+    def _balancing_level(self) -> float:
+        """A uniform value near which gains and losses cancel. At 0, radiation has no slope."""
+
+        def loses(level: float) -> bool:
+            with np.errstate(all="ignore"):
+                return self.grid.sum(self._residual(np.full(self.grid.shape, level)).sum()) > 0
+
+        way = -1.0 if loses(0.0) else 1.0
+        levels = (way * 2.0**power for power in range(-_OCTAVES, _OCTAVES))
+        return next((level for level in levels if loses(level) == (way > 0)), 0.0)
 
     def _solve_by_newton(self) -> Array:
         u, residual = self._u, self._residual(self._u)
