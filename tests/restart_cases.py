@@ -17,6 +17,15 @@ _CASES = {
     "ks": ("ks", {"t_end": 3, "snapshots": 2}, 0),
     "sod": ("euler", {"cfl": 0.8, "cells": 101, "snapshots": 4}, 0),
     "text": ("custom", TEXT, 0),
+    "walls in parts": (
+        "custom",
+        {
+            "pde": "u_tt = laplace(u) - u_t",
+            "cells": (9, 8),
+            "bc": {"x": "flux:-u^3", "y-[x < 0.5]": "dirichlet:(mod(t, 0.3) < 0.1)*x"},
+        },
+        0,
+    ),
     "trbdf2": ("heat", {}, 1e-9),
     "crank-nicolson": ("heat", {"scheme": "crank-nicolson", "cells": (13, 11)}, 1e-9),
     "combustion": ("combustion", {"t_end": 2}, 1e-9),

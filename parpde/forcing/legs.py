@@ -13,6 +13,7 @@ from parpde.forcing.switches import resolution
 STEPS_FOR_EACH_OUTPUT = 20  # the fewest, where there is data in time
 _GRADING = 0.125  # a step grows by this share of its distance from where short ones are needed
 _SAME_PACE = 2.5  # limits within this factor share one leg
+_AT_THE_OUTPUT = 2e-12  # a time this close to an output time counts as that one
 _MOST_SWITCHES = 1 << 22
 
 
@@ -21,7 +22,7 @@ class Leg:
     start: float  # later than asked for where a switch lies at that time
     stop: float
     longest: float
-    ends_at_switch: bool = False
+    resumes: float | None = None  # where it stops at a switch, the time just after that
 
 
 class Itinerary:
@@ -44,12 +45,16 @@ class Itinerary:
             for leg in short[len(short) // 6 :: len(short) // 3 + 1]
         ]
 
+    def _resumes(self, switch: int) -> float:
+        after, stop = float(self._switches[1][switch]), self.span.stop
+        return stop if after >= stop - _AT_THE_OUTPUT * abs(stop) else after
+
     def leg(self, t: float, longest: float) -> Leg:
         """The next stretch from t, for a scheme that would itself take steps of `longest`."""
         before, after = self._switches
         coming = int(np.searchsorted(after, t, side="right"))
         if coming < len(after) and before[coming] <= t:
-            t, coming = min(float(after[coming]), self.span.stop), coming + 1
+            t, coming = self._resumes(coming), coming + 1
         here = min(int(np.searchsorted(self._edges, t, side="right")), len(self._limits)) - 1
         if self._limits[here] < longest:
             stop, longest = self._edges[here + 1], float(self._limits[here])
@@ -58,7 +63,7 @@ class Itinerary:
             stop = self._edges[here + stricter[0]] if len(stricter) else self.span.stop
         # A leg that would end just short of a switch goes on to it.
         if coming < len(before) and before[coming] <= min(stop + 1e-3 * longest, self.span.stop):
-            return Leg(t, float(before[coming]), longest, True)
+            return Leg(t, float(before[coming]), longest, self._resumes(coming))
         return Leg(t, float(stop), longest)
 
 

@@ -157,7 +157,7 @@ class Stepper(ABC):
                 return 0
             self.after_switch()
         try:
-            self._remaining = clock.aim(leg.stop, leg.longest, leg.ends_at_switch)
+            self._remaining = clock.aim(leg.stop, leg.longest, leg.resumes is not None)
         except RunError as error:
             raise RunError(
                 f"{error}, where {self.largest_value()}. The solution seems to blow up there: "
@@ -168,6 +168,10 @@ class Stepper(ABC):
     def accept(self, steps: int) -> None:
         """Move the clock on by steps that were taken since aiming."""
         self.clock.accept(steps, self._leg.stop if steps == self._remaining else None)
+        if self.clock.t == self._leg.stop and self._leg.resumes == self._target:
+            # A run that stopped here could not tell that this output is still to come.
+            self.before_switch()
+            self.clock.skip_to(self._target)
         if self.clock.t == self._target:
             self.clock.landed = self._target
 
