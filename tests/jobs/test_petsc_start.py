@@ -75,7 +75,8 @@ def assert_only_runs_that_need_it_stop(cause, launcher=(), **variables):
         return run([*launcher, PYTHON, "-m", "parpde", *words], status, **variables)
 
     assert json.loads(parpde("heat", "--json").stdout)["error"]["linf"] < 1e-3
-    err = parpde("laplace", "--diffusivity", "1 + x", status=2).stderr
+    parpde("laplace", "--diffusivity", "1 + x")
+    err = parpde("laplace", "--petsc", "-pc_type mg", status=2).stderr
     assert (err.count(cause), "Traceback" in err) == (1, False)
     assert cause in parpde("info").stdout
 
@@ -100,5 +101,5 @@ def test_32_bit_indices():
     if "64-bit" in run_parpde("info").stdout:
         pytest.skip("this PETSc has 64-bit indices")
     huge = ["laplace", "--cells", "1300,1300,1300", "--no-output"]
-    err = run_parpde(*huge, "--diffusivity", "1 + x", status=2).stderr
+    err = run_parpde(*huge, "--petsc", "-pc_type mg", status=2).stderr
     assert "32-bit indices here, too few for 2,202,073,901 unknowns" in err

@@ -39,7 +39,9 @@ def test_wheels_only(tmp_path):
             summary["output"], solve(equation, no_output=False, **settings).output, tolerance
         )
 
-    refusal = in_venv("laplace", "--case", "layers", status=2).stderr
+    in_venv("laplace", "--cells", "61,47", "--diffusivity", "1 + x")
+    in_venv("custom", "--scheme", "trbdf2", "--cells", "41,37", "--t-end", "1")
+    refusal = in_venv("laplace", "--petsc", "-pc_type mg", status=2).stderr
     assert refusal.count("pip install petsc petsc4py") == 1
 
     theirs = shutil.which("mpiexec", path=ENVIRONMENT["PATH"])

@@ -21,6 +21,14 @@ NODE_WALLS = [
     "neumann:t + x",
     "robin:1,2,cos(9*t)",
 ]
+STATED_WALLS = [*NODE_WALLS, "flux:t - u^3", "robin:1 + x*t,2,u", ("flux", lambda t: t * t)]
+HIGH_WALLS = [
+    "neumann:0",
+    "dirichlet:0",
+    "dirichlet:t&neumann:x",
+    "neumann:t&flux:u",
+    "dirichlet:x&flux:t",
+]
 CELL_WALLS = ["outflow", "wall", "held"]
 
 
@@ -50,6 +58,32 @@ PROBLEMS = {
         1,
     ),
     "text": ("custom", {"rhs": "u=laplace(u) - u*dx(u)"}, NODE_WALLS, 2),
+    "limited": (
+        "custom",
+        {
+            "pde": "u_t = div((1 + u^2)*grad(u))/900 - (u*(1 + x))_x",
+            "convection": "limited",
+            "scheme": "rk2",
+        },
+        STATED_WALLS,
+        2,
+    ),
+    "coupled": (
+        "custom",
+        {
+            "pde": ["u_tt = laplace(u + v/9)", "v_t = laplace(v) + u_x^2"],
+            "scheme": "rk2",
+            "initial": {"u": "noise(1)", "v": "x"},
+        },
+        NODE_WALLS,
+        2,
+    ),
+    "fourth order": (
+        "custom",
+        {"pde": "u_t = -laplace(laplace(u))/9", "scheme": "ftcs"},
+        HIGH_WALLS,
+        4,
+    ),
     "own": (Lopsided, {"initial": {"a": "noise(1)", "b": "noise(2)"}}, NODE_WALLS, 1),
 }
 
@@ -65,6 +99,8 @@ def test_random_sizes_depths_tiles_and_walls(name, dimension):
         for axis in "xyz"[:dimension]:
             periodic = generator.random() < 0.35
             bc |= {axis + end: "periodic" if periodic else generator.choice(walls) for end in "-+"}
+        if walls is STATED_WALLS and dimension > 1 and bc["y-"] != "periodic":
+            bc["y-[x < 0.4]"] = "dirichlet:x*t"
         dt = 0.03 / max(cells) ** power
         problem = {
             "initial": "noise(1)",
