@@ -23,7 +23,8 @@ $(VENV)/ready-dev: $(VENV)/ready
 	@touch $@
 
 test: $(VENV)/ready-dev
-	$(VENV)/bin/python -m pytest -q --numprocesses 2 --dist worksteal -m 'not (mpi or slurm or soak)'
+	$(VENV)/bin/python -m pytest -q --numprocesses 2 --dist worksteal -m 'not (mpi or slurm or soak or crowded)'
+	$(VENV)/bin/python -m pytest -q -m crowded
 
 lint: $(VENV)/ready-dev
 	$(VENV)/bin/ruff check .

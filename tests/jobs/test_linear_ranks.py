@@ -1,7 +1,7 @@
 import pytest
 from support import ROOT, command, run
 
-pytestmark = pytest.mark.job
+pytestmark = [pytest.mark.job, pytest.mark.crowded]
 
 
 @pytest.mark.timeout(600)

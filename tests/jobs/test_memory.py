@@ -14,6 +14,7 @@ def report(*values):
 """
 
 
+@pytest.mark.crowded
 def test_a_thousand_solves_leak_nothing():
     script = """
 from parpde.linear.petsc import find_petsc

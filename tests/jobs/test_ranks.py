@@ -4,6 +4,10 @@ from support import ROOT, command, run
 pytestmark = pytest.mark.job
 
 
+def crowded(*counts):
+    return [pytest.param(count, marks=pytest.mark.crowded) for count in counts]
+
+
 def run_on(ranks, *chosen):
     # A rank that hangs is killed by pytest-timeout's thread, which ends the whole job.
     options = [
@@ -20,7 +24,7 @@ def run_on(ranks, *chosen):
 
 
 @pytest.mark.timeout(1200)
-@pytest.mark.parametrize("ranks", [2, 4, 3, 1, 7])
+@pytest.mark.parametrize("ranks", [1, *crowded(2, 3, 4, 7)])
 def test_the_mpi_tests_pass(ranks):
     # Seven ranks add what is special to them: blocks that are too thin, and ranks left idle.
     special = "(thinner and (advection or settings3)) or stored_at_its_coordinates"
@@ -28,6 +32,6 @@ def test_the_mpi_tests_pass(ranks):
 
 
 @pytest.mark.timeout(1200)
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, *crowded(2, 3)])
 def test_manufactured_solutions(ranks):
     run_on(ranks, "-k", "test_manufactured")
