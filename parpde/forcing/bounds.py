@@ -19,7 +19,7 @@ _MOST_BOXES = 1 << 15
 _SHORTEST = 2.0**-40  # of the span
 _UNKNOWN_FRONT = 2.0**-14  # of the span: the step for a front whose speed cannot be told
 _NEGLIGIBLE = 1e-6
-_CELLS_FOR_A_RANGE = 8  # a front that crosses this many cells counts as one whole swing
+_CELLS_FOR_A_RANGE = 4  # a front that crosses this many cells counts as one whole swing
 _SCATTER = np.array([0.7548776662, 0.5698402910, 0.6180339887, 0.4142135624])
 
 

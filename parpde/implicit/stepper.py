@@ -31,7 +31,7 @@ _WORTH_A_NEW_OPERATOR = 1.2
 _MOST_FAILURES = 12
 _FEWEST_TOLERANCES = 2  # in the range of a field
 # Of the data's swing. Error control needs only to notice a change; other schemes must resolve it.
-_PARTS_TO_NOTICE, _PARTS_TO_RESOLVE = 8, 64
+_PARTS_TO_NOTICE, _PARTS_TO_RESOLVE = 4, 64
 _STAGE_BYTES = 160
 
 

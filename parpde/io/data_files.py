@@ -1,6 +1,5 @@
 """Opening @FILE or @FILE:NAME. The format is told from the file's first bytes."""
 
-import os
 import re
 import zipfile
 from pathlib import Path
@@ -27,19 +26,6 @@ _NOT_READ = {
     b"# vtk": "a VTK file. Save its points and values as CSV.",
     b"# Created by Octave": "in Octave's own format. Save it with save -v7.",
 }
-
-
-def is_reference(value: object) -> bool:
-    return isinstance(value, str) and value.startswith("@")
-
-
-def split_reference(reference: str) -> tuple[Path, str | None]:
-    """A path may hold colons itself, so the file is the longest part that exists."""
-    text = reference.removeprefix("@")
-    for cut in [len(text), *(place for place in range(len(text))[::-1] if text[place] == ":")]:
-        if os.path.isfile(text[:cut]):
-            return Path(text[:cut]), text[cut + 1 :].strip() or None
-    return Path(text), None
 
 
 def _format(label: str, path: Path) -> str:

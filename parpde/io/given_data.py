@@ -7,10 +7,11 @@ from parpde.errors import InputError
 from parpde.grid.data import Datum
 from parpde.io.array_data import choose, data_names, from_variables
 from parpde.io.contents import Contents, Table, table_of_records, whole
-from parpde.io.data_files import read_file, split_reference
+from parpde.io.data_files import read_file
 from parpde.io.headings import Heading, named
 from parpde.io.labelled import Labelled
 from parpde.io.placing import Request
+from parpde.io.references import split_reference
 from parpde.io.table_data import from_table, require_whole, row_numbers
 
 

@@ -20,11 +20,10 @@ from parpde.grid.axis import Axis
 from parpde.grid.data import Datum, Formula, Function, argument_names
 from parpde.grid.sources import bind_to_grid
 from parpde.io.contents import Contents, Table
-from parpde.io.data_files import is_reference, read_file, split_reference
-from parpde.io.given_data import to_datum
 from parpde.io.labelled import Labelled
 from parpde.io.parameters import Parameters, in_order_of_use
 from parpde.io.placing import Request, spanning
+from parpde.io.references import is_reference, split_reference
 from parpde.io.samples import Frozen
 
 
@@ -170,6 +169,8 @@ class UserInputs:
             return Frozen(function, self._run[0]) if at_start else function
         request = replace(self._request(label, variables, wall), from_python=True)
         if isinstance(given, Labelled):
+            from parpde.io.given_data import to_datum
+
             return to_datum(replace(request, picked=given.picked), given.contents)
         if np.ndim(given) == 0:
             return Formula(label, lift(given), axes)
@@ -213,6 +214,9 @@ class UserInputs:
         )
 
     def _from_file(self, request: Request, reference: str) -> Datum:
+        from parpde.io.data_files import read_file
+        from parpde.io.given_data import to_datum
+
         setting, (path, picked) = request.label, split_reference(reference)
         label = f"{setting} ({path})"
         try:

@@ -1,8 +1,6 @@
 """Banded systems spread over ranks, solved exactly by the partition (SPIKE) method."""
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
 from scipy.linalg import lapack
 
 from parpde.arrays import Array
@@ -41,6 +39,8 @@ class BandedSolver:
         return gathered
 
     def _couple(self, bands: Array, periodic: bool) -> None:
+        import scipy.sparse.linalg  # slow to load, and one rank between walls does without
+
         hbw, rows, comm = self._hbw, bands.shape[1], self._comm
         outside = np.zeros((rows, 2 * hbw), order="F")
         for i in range(hbw):

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from parpde.arrays import Array
 from parpde.errors import InputError, RunError
@@ -98,6 +97,8 @@ class Krylov:
         return f"{self.ksp.getType()}+{own if preconditioner == 'python' else preconditioner}"
 
     def _rows(self) -> tuple[Array, Array, Array]:
+        import scipy.sparse
+
         columns, values = self._operator.entries()
         index = self._session.module.IntType
         if columns.size > np.iinfo(index).max:

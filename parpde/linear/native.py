@@ -9,14 +9,10 @@ import numpy as np
 from parpde.arrays import Array
 from parpde.errors import RunError
 from parpde.linear.acceptance import Acceptance, Verdict
-from parpde.linear.elimination import TINY, Banded, Whole
 from parpde.linear.iterations import PROGRESS, conjugate_gradients, gmres, norm, summed
-from parpde.linear.multigrid.compact import suits_multigrid
-from parpde.linear.multigrid.cycle import Multigrid
 from parpde.linear.operator import Operator
 from parpde.linear.preconditioner import Preconditioner, UnsuitableError
 from parpde.linear.product import CompiledProduct, Product
-from parpde.linear.schwarz import Schwarz
 from parpde.linear.stencil_matrix import StencilMatrix
 
 TOLERANCE = 1e-10
@@ -55,6 +51,10 @@ class NativeSolver:
         return self._name
 
     def _choices(self) -> list[Callable[[StencilMatrix, bool], Preconditioner]]:
+        # These load slowly, and an operator that solves itself needs none of them.
+        from parpde.linear.elimination import Banded, Whole
+        from parpde.linear.schwarz import Schwarz
+
         robust: list[Callable[[StencilMatrix, bool], Preconditioner]]
         robust = [Schwarz, partial(Schwarz, thorough=True)]
         if self._matrix.grid.dimension == 1:
@@ -65,12 +65,17 @@ class NativeSolver:
 
     def _multigrid(
         self, matrix: StencilMatrix, singular: bool, thorough: bool = False
-    ) -> Multigrid:
+    ) -> Preconditioner:
+        from parpde.linear.multigrid.compact import suits_multigrid
+        from parpde.linear.multigrid.cycle import Multigrid
+
         if not suits_multigrid(matrix, self._operator.shift):
             raise UnsuitableError
         return Multigrid(matrix, singular, self._operator.positive, thorough)
 
     def _is_tiny(self) -> bool:
+        from parpde.linear.elimination import TINY
+
         return self._matrix.grid.total_points * self._matrix.components <= TINY
 
     def _follow(self) -> None:

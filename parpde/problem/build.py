@@ -8,9 +8,9 @@ from parpde.arrays import AXIS_NAMES, Array
 from parpde.errors import InputError, hint
 from parpde.expressions.parser import parse_number
 from parpde.grid.axis import Axis
-from parpde.io.data_files import is_reference, split_reference
 from parpde.io.inputs import FromPython, UserInputs
 from parpde.io.parameters import Parameters
+from parpde.io.references import is_reference, split_reference
 from parpde.parallel.mpi import Comm
 from parpde.problem.boundary import state_sides
 from parpde.problem.hooks import ProblemHooks

@@ -8,10 +8,9 @@ import numpy as np
 
 from parpde.arrays import Array
 from parpde.errors import InputError
-from parpde.io.data_files import is_reference
-from parpde.io.given_data import node_list
 from parpde.io.inputs import FromPython
 from parpde.io.labelled import Labelled, labelled
+from parpde.io.references import is_reference
 from parpde.settings.values import items, pairs, path, scalar
 
 
@@ -57,6 +56,8 @@ def by_field(value: Any) -> dict[str, Any]:
 def mesh_nodes(mesh: Any) -> Array | None:
     """The nodes, where the mesh setting lists them instead of moving the uniform ones."""
     if is_reference(mesh) or isinstance(mesh, Labelled):
+        from parpde.io.given_data import node_list
+
         mesh = node_list("mesh", mesh)
     if not isinstance(mesh, np.ndarray):
         return None

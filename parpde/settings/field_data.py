@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from parpde.errors import InputError, hint
-from parpde.io.data_files import is_reference
-from parpde.io.given_data import headings_in
 from parpde.io.headings import named
 from parpde.io.labelled import Labelled
+from parpde.io.references import is_reference
 
 
 def _fields_in(
     key: str, given: Any, fields: Sequence[str], known: Sequence[str], notes: list[str]
 ) -> Sequence[str]:
     """The fields that a file or a table has data for."""
+    from parpde.io.given_data import headings_in
+
     origin = given[1:] if is_reference(given) else "the data"
     try:
         titles = headings_in(key, given)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from parpde.errors import InputError
-from parpde.io.data_files import is_reference, split_reference
 from parpde.io.inputs import FromPython
 from parpde.io.labelled import Labelled
+from parpde.io.references import is_reference, split_reference
 from parpde.settings.conditions import each_of
 
 _MARKER = "python object"  # no field, side or parameter can have this name
