@@ -146,7 +146,7 @@ class Search:
 
     def _refine(self, boxes: Array, span: float, parts: float, cap: float) -> Array:
         signal, settled = self._signal, []
-        while len(boxes):
+        while True:
             length = np.diff(boxes[:, 0])[:, 0]
             seen = _largest_at_the_same_time(boxes, self._observe(boxes))
             rate, change, _ = np.broadcast_arrays(*signal.bound(self._named(boxes)), length)
@@ -164,6 +164,8 @@ class Search:
                 least = np.where(sampled > 0, np.minimum(sampled, length) / 4, length)
             done |= exhausted
             settled.append(np.stack([*boxes[:, 0].T, rate, change, least], axis=1)[done])
+            if done.all():
+                break
             boxes = self._cut(boxes[~done], sampled[~done], parts)
         return np.concatenate(settled)
 

@@ -1,6 +1,6 @@
 """A 1-D system given by its backward-difference residual, and its banded Jacobian."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ Residual = Callable[[Array, Array, float, float], Array]
 # Far above the usual 1e-8: on a fine mesh that would drown the mass term in round-off, while the
 # larger truncation error touches only the nonlinear terms and costs no order.
 _NUDGE = 2.0**-20
+_SMALL_PATCH = 1 << 14
 _INSTANT = 2.0**-20  # of the first step: short enough that U is U + dU to any coefficient
 
 
@@ -83,6 +84,13 @@ class ResidualSystem(System):
         self.operator = _Bands(grid, components)
         self.operator.set(np.zeros((2 * hbw + 1, count * components)), 0.0)
         self._memory: dict[str, Any] = {}
+        self._moves: dict[bytes, list[Array]] = {}
+        # For each set of columns that move together, the band and the rows that answer to them.
+        stride, first = 2 * hbw + 1, before * components
+        self._places = [
+            [(hbw + d, slice((c - d - first) % stride, None, stride)) for d in range(-hbw, hbw + 1)]
+            for c in range(stride)
+        ]
 
     def _on_patch(self, vector: Array) -> Array:
         stacked = vector.reshape(-1, self.dof).T
@@ -129,17 +137,19 @@ class ResidualSystem(System):
         state = self._on_patch(u)
         nudges, zero = _NUDGE * self._sizes(state), np.zeros(state.shape)
         base = self._own_rows(function(state, zero))
-        first_row = self._owned.start * dof
+        moves: Iterable[Array] = (self._nudged(zero, nudges, c, stride) for c in range(stride))
+        if state.size <= _SMALL_PATCH:  # making them would take as long as the residual itself
+            if nudges.tobytes() not in self._moves:
+                self._moves = {nudges.tobytes(): list(moves)}
+            moves = self._moves[nudges.tobytes()]
         bands = np.empty((stride, base.size))
-        for colour in range(stride):
-            nudged = self._nudged(zero, nudges, colour, stride)
-            response = self._own_rows(function(state, nudged)) - base
-            for d in range(-hbw, hbw + 1):
-                rows = slice((colour - d - first_row) % stride, None, stride)
-                bands[hbw + d, rows] = response[rows]
-        for d in range(-hbw, hbw + 1):
-            by_component = bands[hbw + d].reshape(-1, dof)
-            by_component /= nudges[(np.arange(dof) + d) % dof, 0]
+        for places, move in zip(self._places, moves, strict=True):
+            response = self._own_rows(function(state, move)) - base
+            for band, rows in places:
+                bands[band, rows] = response[rows]
+        columns = (np.arange(dof) + np.arange(-hbw, hbw + 1)[:, None]) % dof
+        by_component = bands.reshape(stride, -1, dof)
+        by_component /= nudges[columns, 0][:, None]
         self.operator.set(bands, shift)
         return base.reshape(u.shape)
 
