@@ -94,6 +94,23 @@ def test_totals_hold_with_anisotropy_a_capacity_and_coupling(scheme):
     assert drift == pytest.approx({"u": 0, "v": 0}, abs=1e-10)
 
 
+@pytest.mark.parametrize("scheme", BOTH_KINDS)
+@pytest.mark.parametrize(
+    ("rate", "balanced"),
+    [
+        ("div(grad(u) + 2)", "1 - 2*x"),
+        ("u_xx + dx(2*x)", "1/3 - x^2"),
+        ("(2*(u_x + cos(pi*x)))_x", "2/pi^2 - sin(pi*x)/pi"),
+    ],
+)
+def test_a_closed_wall_also_stops_the_part_of_a_flux_that_reads_no_field(rate, balanced, scheme):
+    result = solve(
+        "custom", rhs={"u": rate}, cells=40, bc="flux:0", t_end=2, exact=balanced, scheme=scheme
+    )
+    assert result.error["linf"] < 3e-4
+    assert abs(result.drift["u"]) < 1e-12
+
+
 def test_no_drift_is_reported_where_a_wall_is_open():
     assert not solve(
         "custom", rhs="u=laplace(u) - dx(u)", initial="x", bc="neumann:0", t_end=0.01

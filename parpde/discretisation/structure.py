@@ -45,7 +45,7 @@ def _diffusion(operator: Discretisation) -> Diffusion | None:
     terms, capacity, u = operator.terms[field], operator.balances[field].capacity, name(field)
     if others or has_derivative(terms.rest) or field in words_in(capacity):
         return None
-    diffusivities = []
+    diffusivities, given_fluxes = [], []
     for axis, transport in enumerate(terms.transport):
         if len(transport) != 1 or transport[0].outer is not _ONE:
             return None
@@ -54,18 +54,20 @@ def _diffusion(operator: Discretisation) -> Diffusion | None:
         if (
             diffusivity is None
             or coefficients
-            or rest is not _ZERO
-            or field in words_in(diffusivity)
+            or has_derivative(rest)
+            or field in words_in(diffusivity) | words_in(rest)
         ):
             return None
         diffusivities.append(diffusivity)
+        given_fluxes.append(rest)
     if not is_fixed(capacity) and words_in(capacity) != {"t"}:
         return None
 
-    def inflow(closure: Closure, axis: int) -> Expr:
+    def inflow(closure: Closure, axis: int, end: int) -> Expr:
         if closure.flux is not None:
             return closure.flux
-        return _ZERO if closure.slope is None else diffusivities[axis] * closure.slope
+        slope = _ZERO if closure.slope is None else closure.slope
+        return diffusivities[axis] * slope + (2 * end - 1) * given_fluxes[axis]
 
     inflows, pinned = {}, {(pin.axis, pin.end): pin.plain for pin in operator.pins}
     for (_, axis, end), closures in operator.closures.items():
@@ -73,7 +75,9 @@ def _diffusion(operator: Discretisation) -> Diffusion | None:
             return None
         inflows[axis, end] = _ZERO
         for closure in closures:
-            inflows[axis, end] = where(closure.where, inflow(closure, axis), inflows[axis, end])
+            inflows[axis, end] = where(
+                closure.where, inflow(closure, axis, end), inflows[axis, end]
+            )
     gains = {wall: _slope(tree, field) for wall, tree in inflows.items()}
     slopes = [*gains.values(), _slope(terms.rest, field)]
     positive = all(_is_positive(a / capacity, operator) for a in diffusivities)

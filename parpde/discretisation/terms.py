@@ -1,7 +1,7 @@
 """An equation in a normal form, which is the same however it was spelt."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
 
 from parpde.errors import InputError
@@ -103,8 +103,12 @@ def _summands(tree: Expr, scale: float = 1.0) -> Iterable[tuple[float, Expr]]:
 
 
 def differentiate(axis: int, tree: Expr) -> Expr:
-    """The derivative of each summand, with its constant in front."""
-    parts = [(scale, core) for scale, core in _summands(tree) if not is_uniform(core)]
+    """The derivative of each summand, with its constant in front.
+
+    That of a constant stays, as a flux wall counts it, until it is differentiated again.
+    """
+    level = [part for part in walk(tree) if part.op in DERIVATIVES and is_uniform(part)]
+    parts = _summands(replace(tree, dict.fromkeys(level, _ZERO)))
     return total(scale * node(DERIVATIVES[axis], (core,)) for scale, core in parts)
 
 
@@ -189,6 +193,10 @@ def slope_in(tree: Expr, target: Expr) -> Expr:
 def split(tree: Expr, fields: Collection[str]) -> tuple[dict[Expr, Expr], Expr]:
     """The coefficient of each derivative of the fields that enters linearly, and the rest."""
     atoms = {part for part in outermost_derivatives(tree) if words_in(part).intersection(fields)}
+    return _linear_in(tree, atoms)
+
+
+def _linear_in(tree: Expr, atoms: set[Expr]) -> tuple[dict[Expr, Expr], Expr]:
     parts: dict[Expr, tuple[dict[Expr, Expr], Expr]] = {}
     touched: set[Expr] = set(atoms)
     for part in walk(tree):
@@ -199,9 +207,8 @@ def split(tree: Expr, fields: Collection[str]) -> tuple[dict[Expr, Expr], Expr]:
         touched.add(part)
         if part.op in ("add", "subtract", "negative"):
             linear = [True] * len(involved)
-        elif (part.op, sum(involved)) == ("multiply", 1) or (part.op, involved) == (
-            "divide",
-            [1, 0],
+        elif (part.op == "multiply" and not all(involved)) or (
+            part.op == "divide" and not involved[1]
         ):
             linear = involved
         elif part.op == "where" and not involved[0]:
@@ -239,18 +246,34 @@ class Terms:
     rest: Expr  # sources and reactions, and what is not linear in the derivatives
 
 
+def _factored(coefficient: Expr) -> tuple[Hashable, Expr, Expr]:
+    """What varies in space in a coefficient, as a key and as a tree, and the rest of it."""
+    product = Product.of(coefficient)
+    signed = [(f, 1) for f in product.above] + [(f, -1) for f in product.below]
+    key = frozenset(Counter(each for each in signed if not is_uniform(each[0])).items())
+    return key, product.only(lambda f: not is_uniform(f)), product.number * product.only(is_uniform)
+
+
 def terms_of(rate: Expr, fields: Collection[str], dimension: int) -> Terms:
     coefficients, rest = split(rate, fields)
     transport = []
     for axis in range(dimension):
-        groups: dict[frozenset[tuple[tuple[Expr, int], int]], tuple[Expr, Expr]] = {}
+        groups: dict[Hashable, tuple[Expr, Expr]] = {}
         for atom, coefficient in coefficients.items():
             if axis_of(atom) == axis:
-                product = Product.of(coefficient)
-                signed = [(f, 1) for f in product.above] + [(f, -1) for f in product.below]
-                key = frozenset(Counter(each for each in signed if not is_uniform(each[0])).items())
-                outer, flux = groups.get(key, (product.only(lambda f: not is_uniform(f)), _ZERO))
-                groups[key] = outer, flux + product.number * product.only(is_uniform) * atom.args[0]
+                key, outer, inner = _factored(coefficient)
+                outer, flux = groups.get(key, (outer, _ZERO))
+                groups[key] = outer, flux + inner * atom.args[0]
+        # A part of a flux that reads no field, such as gravity's, belongs to it all the same.
+        for atom in outermost_derivatives(rest):
+            if axis_of(atom) == axis and words_in(atom).isdisjoint(fields):
+                linear, others = _linear_in(rest, {atom})
+                key, _, inner = _factored(linear.get(atom, _ZERO))
+                if linear and key in groups:
+                    groups[key], rest = (
+                        (groups[key][0], groups[key][1] + inner * atom.args[0]),
+                        others,
+                    )
         clear = [o is _ONE or order_in(flux, fields, axis) > 0 for o, flux in groups.values()]
         transport.append(
             tuple(
