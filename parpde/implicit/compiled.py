@@ -1,107 +1,20 @@
-"""A discretisation's rates, Jacobian and products as compiled kernels on one block."""
+"""The stages of an implicit system as compiled kernels on one block."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from parpde.arrays import Array
-from parpde.discretisation.coefficients import Live, Profile
-from parpde.discretisation.operator import Discretisation, partials
-from parpde.discretisation.zones import NEAR, in_zone, margins_of, reaches, zoned
-from parpde.errors import InputError
-from parpde.expressions.tree import HERE, Expr, lift, load, loads, names, rebuild, total, where
+from parpde.discretisation.coefficients import Live
 from parpde.grid.grid import Grid
+from parpde.implicit.formulas import EXTRA, Formulas
 from parpde.kernels import tables
 from parpde.kernels.library import Library
 from parpde.kernels.machine_code import as_function
-from parpde.kernels.stage import Box, Output, Stage, Value, Zones, widest
+from parpde.kernels.stage import Box, Output, Zones
 from parpde.kernels.storage import Storage, View
-from parpde.linear.stencil_matrix import Coupling, Patch
+from parpde.linear.stencil_matrix import Patch
 from parpde.parallel.agreement import together
-
-_MAIN, _EXTRA = "main", "extra"
-
-
-class Formulas:
-    """The stages, before any grid. The Jacobian is that of -weight * rate."""
-
-    def __init__(self, operator: Discretisation) -> None:
-        self.operator, fields = operator, operator.fields
-        self.values = {field: Value() for field in fields}
-        self._rates = operator.rates()
-        self._slopes: dict[Coupling, list[Expr]] = {
-            Coupling(row, row, HERE): [lift(0), lift(0)] for row in range(len(fields))
-        }
-        for near_walls in (False, True):
-            if near_walls:
-                self.couplings = list(self._slopes)
-            for row, (field, rate) in enumerate(self._rates.items()):
-                weight = -in_zone(operator.weight(field), near_walls)
-                for (column, offset), slope in partials(in_zone(rate, near_walls)).items():
-                    coupling = Coupling(row, fields.index(column), offset)
-                    self._slopes.setdefault(coupling, [lift(0), lift(0)])[near_walls] = (
-                        weight * slope
-                    )
-        self.extra_couplings = list(self._slopes)[len(self.couplings) :]
-        slopes = [slope for pair in self._slopes.values() for slope in pair]
-        self.linear = not names(*slopes) and all(
-            isinstance(n.value[0], Profile) for n in loads(*slopes)
-        )
-        roots = [in_zone(rate, near) for rate in self._rates.values() for near in (False, True)]
-        needed, farthest = reaches([*roots, *slopes], len(operator.axes))
-        self.width = max(1, *widest(reach for key, reach in needed.items()))
-        self.pad = max(self.width, *farthest)
-        self.min_width = max(self.pad + 1, *map(max, margins_of(roots)))
-        self.coefficients = [key for key in needed if not isinstance(key, str)]
-        for axis, reach in zip(operator.axes, farthest, strict=False):
-            if axis.size < reach + (not axis.periodic):
-                raise InputError(
-                    f"this equation reaches {reach} cells along {axis.name}. Use at least as many."
-                )
-
-    def _stage(self, outputs: Mapping[Output, Expr]) -> Zones:
-        trees = list(outputs.values())
-        parts = {
-            n: load(self.values[n.value[0]], n.value[1])
-            for n in loads(*trees)
-            if n.value[0] in self.values
-        }
-        return Zones(Stage(dict(zip(outputs, rebuild(trees, parts=parts), strict=True))))
-
-    @cached_property
-    def rates(self) -> Zones:
-        return self._stage({Output(_MAIN, n): rate for n, rate in enumerate(self._rates.values())})
-
-    @cached_property
-    def entries(self) -> Zones:
-        outputs = {
-            Output(group, n): where(NEAR, *self._slopes[coupling][::-1])
-            for group, couplings in ((_MAIN, self.couplings), (_EXTRA, self.extra_couplings))
-            for n, coupling in enumerate(couplings)
-        }
-        zones = self._stage(outputs)
-        for key in [key for key in outputs if key.group == _EXTRA]:
-            del zones.interior.outputs[key]
-        return zones
-
-    @cached_property
-    def products(self) -> Zones:
-        """The Jacobian of a linear operator times the fields."""
-        fields, outputs = self.operator.fields, {}
-        for row in range(len(fields)):
-            terms = [(c, slopes) for c, slopes in self._slopes.items() if c.row == row]
-            interior, general = (
-                total(
-                    where(slopes[near] != 0, slopes[near] * load(fields[c.column], c.offset), 0)
-                    if near
-                    else slopes[near] * load(fields[c.column], c.offset)
-                    for c, slopes in terms
-                )
-                for near in (False, True)
-            )
-            outputs[Output(_MAIN, row)] = where(NEAR, general, zoned(interior))
-        return self._stage(outputs)
 
 
 class CompiledOperator:
@@ -197,12 +110,12 @@ class _Calls:
             if min(sizes) <= 0:
                 continue
             views = self._main | {
-                key: View(dimension) for key in stage.outputs if key.group == _EXTRA
+                key: View(dimension) for key in stage.outputs if key.group == EXTRA
             }
             if extra := len(views) - len(self._main):
                 self.extras.append((box, np.zeros([extra, *sizes[:dimension][::-1]])))
                 for number, array in enumerate(self.extras[-1][1]):
-                    views[Output(_EXTRA, number)].show(array, box[0])
+                    views[Output(EXTRA, number)].show(array, box[0])
             arrays = [
                 array
                 if isinstance(array, int)

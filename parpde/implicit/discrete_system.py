@@ -10,7 +10,8 @@ from parpde.discretisation.operator import Discretisation
 from parpde.discretisation.structure import as_diffusion
 from parpde.grid.data import Formula
 from parpde.grid.grid import Grid
-from parpde.implicit.compiled import CompiledOperator, Formulas
+from parpde.implicit.compiled import CompiledOperator
+from parpde.implicit.formulas import Formulas
 from parpde.implicit.jacobian import Jacobian
 from parpde.implicit.system import System
 from parpde.parallel.agreement import together
