@@ -34,18 +34,17 @@ def jacobian_sizes(
     found = {}
     for row, rate in operator.rates(outside, bounding=True).items():
         blocks: dict[str, list[dict[Offset, Expr]]] = defaultdict(lambda: [{}, {}])
-        for near_walls in (False, True):
-            for (column, offset), slope in partials(in_zone(rate, near_walls)).items():
+        forms = [in_zone(rate, near_walls) for near_walls in (False, True)]
+        for near_walls, form in enumerate(forms):
+            for (column, offset), slope in partials(form).items():
                 blocks[column][near_walls][offset] = slope
         for column, (interior, general) in blocks.items():
             inner, outer = (_sizes(block, column == row) for block in (interior, general))
+            # A wall makes a row lopsided, which is no wave and no reaction.
+            lopsided = forms[0] is not forms[1] and any(offset != HERE for offset in general)
             for part in inner:
-                # A wall makes a row lopsided, which is no wave and no reaction.
-                closed = part in ("local", "odd") and in_zone(rate, True) is not in_zone(
-                    rate, False
-                )
-                lopsided = closed and any(offset != HERE for offset in general)
-                found[part, row, column] = where(NEAR, 0 if lopsided else outer[part], inner[part])
+                at_walls = 0 if lopsided and part in ("local", "odd") else outer[part]
+                found[part, row, column] = where(NEAR, at_walls, inner[part])
     return found
 
 

@@ -75,10 +75,10 @@ class Rate:
         for each in self._terms.transport[line.number]:
             flux, outward = each.flux, lift(0)
             if not each.is_flux or closure.flux is None:
-                rest = split(flux, stencils.fields)[1]
+                coefficients, rest = split(flux, stencils.fields)
                 if stencils.mirrors_all and order_in(rest, stencils.fields, line.number) < 1:
                     # A one-sided drift has no faster mode than the interior has.
-                    flux = total(c * atom for atom, c in split(flux, stencils.fields)[0].items())
+                    flux = total(c * atom for atom, c in coefficients.items())
                 outward = stencils.wall_flux(line, flux, NODES, end)
             half_cell = line.half_cell(outward, self._stencils.faces(line, flux), end)
             row += stencils.value(each.outer) * half_cell

@@ -172,7 +172,7 @@ class Search:
     def _cut(self, boxes: Array, sampled: Array, parts: float) -> Array:
         """Halve each box in space if its bound is loose even at one instant, and else in time."""
         in_space = np.zeros(len(boxes), dtype=bool)
-        if len(self._words) > 1 and len(boxes):
+        if len(self._words) > 1:
             instant = boxes.copy()
             instant[:, 0] = boxes[:, 0].mean(axis=1, keepdims=True)
             rate, change = self._signal.bound(self._named(instant))
